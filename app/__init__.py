@@ -1,0 +1,1 @@
+"""What a user starts: the command and the service."""

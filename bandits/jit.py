@@ -1,0 +1,81 @@
+"""How Numba compiles kernels, set in one place."""
+
+import functools
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import types
+from numba.extending import overload_method
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Sums may be reordered, so that they run on vector instructions. NaN and infinity keep their
+# meaning, and a division by zero follows NumPy's rules, which needs no branch.
+_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+# Counting references to every array passed would cost more than most helpers do.
+_HELPER_OPTIONS: dict[str, Any] = {**_OPTIONS, "_nrt": False, "no_cfunc_wrapper": True}
+
+_methods: dict[str, dict[tuple[str, str], Callable[..., Any]]] = {}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. It is cached on disk and releases the GIL."""
+    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return cast(F, _cached(compiled))
+
+
+def bare_kernel(function: F) -> F:
+    """A `kernel` that allocates no array, and so runs without counting references."""
+    return cast(F, _cached(numba.njit(nogil=True, **_HELPER_OPTIONS)(function)))
+
+
+def inline(function: F) -> F:
+    """Compile a small helper into the kernels that call it. It cannot allocate an array."""
+    return cast(F, numba.njit(forceinline=True, **_HELPER_OPTIONS)(function))
+
+
+def method(function: F) -> F:
+    """Let kernels call this method of a NamedTuple. It cannot allocate an array.
+
+    A kernel is compiled once for each class that it is given, so the call costs nothing.
+    Methods that share a name must take the same arguments.
+    """
+    name = function.__name__
+    if name not in _methods:
+        _methods[name] = {}
+
+        @functools.wraps(function)
+        def select(self: Any, *_: Any, **__: Any) -> Any:
+            owner = self.instance_class
+            return _methods[name].get((owner.__module__, owner.__qualname__))
+
+        options = {**_HELPER_OPTIONS, "forceinline": True}
+        overload_method(types.BaseNamedTuple, name, jit_options=options, strict=False)(select)
+    _methods[name][function.__module__, function.__qualname__.rpartition(".")[0]] = function
+    return function
+
+
+def _cached(compiled: Any) -> Any:
+    try:
+        compiled.enable_caching()
+    except RuntimeError:  # No folder is writable: compile on each run.
+        return compiled
+    # Numba checks only the kernel's own file, and would keep code inlined from one that changed.
+    index = compiled._cache._cache_file
+    package = compiled.py_func.__module__.partition(".")[0]
+    index._source_stamp = (index._source_stamp, _checksum("bandits"), _checksum(package))
+    return compiled
+
+
+@functools.cache
+def _checksum(package: str) -> int:
+    """A checksum of the package's files that hold code for other kernels to inline."""
+    checksum = 0
+    for path in sorted((Path(__file__).parents[1] / package).rglob("*.py")):
+        source = path.read_bytes()
+        if b"@inline" in source or b"@method" in source:
+            checksum = zlib.crc32(source, checksum)
+    return checksum

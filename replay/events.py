@@ -1,0 +1,60 @@
+"""The batch of events that every reader yields."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from bandits.arrays import Indices, Keys, Offsets, Vector
+from bandits.batch import Batch, Sparse
+from bandits.features import key_of
+
+
+@dataclass(frozen=True)
+class Events:
+    """Consecutive usable events of a log. The fields mean what they do in `Batch`.
+
+    Names belong to one batch alone, so memory stays flat when ids never repeat. They may include
+    some that no event of the batch uses.
+    """
+
+    feature_names: Sequence[str]
+    contexts: Sparse
+    item_ids: Sequence[str]  # an id comes again for each set of features that it has
+    item_features: Sparse
+    pool_starts: Offsets
+    pool_items: Indices
+    pools: Indices
+    shown: Indices
+    rewards: Vector
+    propensities: Vector | None = None  # None where the log states none: it is taken as uniform
+    weights: Vector | None = None  # how many events each stands for, where the log was thinned
+    # For each column of choices made elsewhere, the item that it names, or -1 for one not on offer.
+    choices: Mapping[str, Indices] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.shown)
+
+    @cached_property
+    def pool_sizes(self) -> Offsets:
+        """The number of arms on offer at each event."""
+        return np.diff(self.pool_starts)[self.pools]
+
+    @cached_property
+    def batch(self) -> Batch:
+        return Batch(
+            _keys(self.feature_names),
+            self.contexts,
+            _keys(self.item_ids),
+            self.item_features,
+            self.pool_starts,
+            self.pool_items,
+            self.pools,
+            self.shown,
+            self.rewards,
+        )
+
+
+def _keys(names: Sequence[str]) -> Keys:
+    return np.fromiter(map(key_of, names), np.int64, len(names))
