@@ -1,0 +1,1 @@
+"""Least-squares solvers: exact, and by SGD on uniformly drawn samples."""
