@@ -1,0 +1,141 @@
+"""A log, whatever its format, as a stream of events."""
+
+import hashlib
+import os
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from bandits.errors import InputError
+from replay.events import Events
+from replay.logs.formats import FORMATS, reader_of
+from replay.logs.options import ReadOptions
+from replay.logs.paths import find_sources
+from replay.logs.reader import Reader
+from replay.logs.reading import Reading, quoted
+from replay.logs.source import File, Source
+
+
+class Log:
+    """Opened by `open_log`. Its counts and warnings are complete once `batches` has ended."""
+
+    def __init__(self, format: str, reader: Reader, warnings: Sequence[str] = ()) -> None:
+        self.format = format
+        self._reader = reader
+        self._opening_warnings = warnings
+        self._stop = threading.Event()
+        self._current = Reading()
+        self._finished: Reading | None = None
+
+    def batches(self) -> Iterator[Events]:
+        """Pass over the log. No batch is empty, and a log with no usable event is an error."""
+        total = sum(source.size for source in self._reader.sources)
+        reading = Reading(self._reader.options.skip_bad, max(total, 1), stop=self._stop)
+        self._current = reading
+        empty = True
+        for events in self._reader.batches(reading):
+            if len(events):
+                empty = False
+                yield events
+        if empty:
+            where = ", ".join(self.names[:3]) + (", ..." if len(self.names) > 3 else "")
+            why = reading.warnings if reading.skipped else []
+            raise InputError(" ".join([f"{where or 'log'}: there are no usable events.", *why]))
+        reading.done = reading.total
+        self._finished = reading
+
+    def stop(self) -> None:
+        """From another thread, make `batches` raise `Stopped` at its next block."""
+        self._stop.set()
+
+    @property
+    def progress(self) -> float:
+        """How much of the current pass is done, from 0 to 1."""
+        return min(self._current.done / self._current.total, 1.0)
+
+    @property
+    def skipped(self) -> int:
+        return (self._finished or self._current).skipped
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self._opening_warnings, *(self._finished or self._current).warnings]
+
+    @property
+    def plain_ratio(self) -> bool:
+        """Whether CTR is clicks ÷ matched whatever the pools' sizes, as is the custom on R6."""
+        return self._reader.plain_ratio
+
+    @property
+    def files(self) -> list[Path]:
+        """Standard input is a temporary file, which lasts as long as the log. A frame has none."""
+        return [source.path for source in self._reader.sources]
+
+    @property
+    def names(self) -> list[str]:
+        """What to call the files when speaking to the user."""
+        return [source.name for source in self._reader.sources]
+
+    def checksum(self) -> str | None:
+        """The SHA-256 of the files as stored, one after another: `cat FILES | sha256sum`."""
+        digest = hashlib.sha256()
+        for path in self.files:
+            with path.open("rb") as file:
+                hashlib.file_digest(file, lambda: digest)
+        return digest.hexdigest() if self.files else None
+
+
+class _GivenEvents(Reader):
+    def __init__(self, events: Sequence[Events]) -> None:
+        super().__init__([], ReadOptions())
+        self._events = events
+
+    @classmethod
+    def recognises(cls, source: Source) -> bool:
+        return False
+
+    def batches(self, reading: Reading) -> Iterator[Events]:
+        reading.total = max(len(self._events), 1)
+        for events in self._events:
+            reading.advance(1)
+            yield events
+
+
+def open_log(sources: Any, options: ReadOptions | None = None) -> Log:
+    """Open paths, folders, globs, "-", `File`s, a Polars or pandas frame, or `Events`."""
+    if isinstance(sources, Log):
+        return sources
+    options = options or ReadOptions()
+    single = isinstance(sources, (str, os.PathLike, File, Events))
+    given = [sources] if single or not isinstance(sources, Iterable) else list(sources)
+    if not given:
+        raise InputError("No log was given. Name at least one file.")
+    if all(isinstance(each, Events) for each in given):
+        return Log("events", _GivenEvents(given))
+    for each in given:
+        if not isinstance(each, (str, os.PathLike, File)):
+            raise InputError(
+                f"Expected paths, or a Polars or pandas frame, found {type(each).__name__}."
+            )
+    format, files, warnings = _detect(find_sources(given, options.encoding), options.format)
+    return Log(format, reader_of(format)(files, options), warnings)
+
+
+def _detect(sources: list[Source], stated: str | None) -> tuple[str, list[Source], list[str]]:
+    formats: dict[Source, str] = {}
+    for source in sources:
+        if not (source.is_parquet or source.first_lines):
+            raise InputError(f"{source.name}: the file is empty.")
+        formats[source] = stated or format_of(source)
+    return formats[sources[0]], sources, []
+
+
+def format_of(source: Source) -> str:
+    for format in FORMATS:
+        if reader_of(format).recognises(source):
+            return format
+    raise InputError(
+        f"{source.name}: unknown format; it starts with {quoted(source.first_lines[0])}. "
+        f"If it is one of {', '.join(FORMATS)}, name it with --format."
+    )

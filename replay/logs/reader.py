@@ -1,0 +1,28 @@
+"""The contract that every reader meets."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+
+from replay.events import Events
+from replay.logs.options import ReadOptions
+from replay.logs.reading import Reading
+from replay.logs.source import Source
+
+
+class Reader(ABC):
+    """Reads files of one format as one stream. To add one, list its class in `formats.py`."""
+
+    plain_ratio = False  # whether, by the format's convention, CTR ignores the size of the pool
+
+    def __init__(self, sources: Sequence[Source], options: ReadOptions) -> None:
+        self.sources = sources
+        self.options = options
+
+    @classmethod
+    @abstractmethod
+    def recognises(cls, source: Source) -> bool:
+        """Whether the file starts like this format, even if a few of its lines are bad."""
+
+    @abstractmethod
+    def batches(self, reading: Reading) -> Iterator[Events]:
+        """Pass over the files once, and tell `reading` of whatever is left out."""
