@@ -1,1 +1,53 @@
-"""Contextual-bandit policies."""
+"""Contextual-bandit policies.
+
+>>> policy = create("linucb:kappa=0.5")
+>>> policy.learn({"device": "phone"}, "sport", reward=1)
+>>> policy.choose({"device": "phone"}, ["news", "sport"])
+'sport'
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bandits.catalog import create
+    from bandits.compiled import CompiledPolicy
+    from bandits.errors import InputError
+    from bandits.features import CONSTANT, Arm
+    from bandits.limits import Limits
+    from bandits.modelfile import load
+    from bandits.policy import Decision, Policy
+    from bandits.rehearsal import warm_up
+
+__all__ = [
+    "CONSTANT",
+    "Arm",
+    "CompiledPolicy",
+    "Decision",
+    "InputError",
+    "Limits",
+    "Policy",
+    "create",
+    "load",
+    "warm_up",
+]
+
+# Imported on first use: the command line needs `bandits.errors` without waiting for Numba.
+_HOMES = {
+    "CONSTANT": "features",
+    "Arm": "features",
+    "CompiledPolicy": "compiled",
+    "Decision": "policy",
+    "InputError": "errors",
+    "Limits": "limits",
+    "Policy": "policy",
+    "create": "catalog",
+    "load": "modelfile",
+    "warm_up": "rehearsal",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

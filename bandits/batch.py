@@ -21,6 +21,13 @@ class Sparse(NamedTuple):
     def empty(cls, rows: int) -> "Sparse":
         return cls(np.zeros(rows + 1, np.int64), np.empty(0, np.int32), np.empty(0))
 
+    def size_of(self, row: int) -> int:
+        return int(self.starts[row + 1] - self.starts[row])
+
+    def row(self, row: int) -> tuple[Indices, Vector]:
+        span = slice(self.starts[row], self.starts[row + 1])
+        return self.features[span], self.values[span]
+
 
 class Batch(NamedTuple):
     """A run of events. An *item* is an arm together with the features that it was offered with."""

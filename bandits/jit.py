@@ -37,6 +37,11 @@ def inline(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, **_HELPER_OPTIONS)(function))
 
 
+def view(function: F) -> F:
+    """An `inline` helper that returns part of an array, which Numba has to inline earlier."""
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def method(function: F) -> F:
     """Let kernels call this method of a NamedTuple. It cannot allocate an array.
 

@@ -1,0 +1,153 @@
+"""The model behind `auto`: disjoint ridge regressions that need no settings."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bandits.arrays import Offsets, Vector
+from bandits.batch import Batch
+from bandits.directory import Directory, place_of
+from bandits.jit import method
+from bandits.models.base import Axis, Size
+from bandits.models.disjoint import Disjoint
+from bandits.models.scaler import Scaler
+from bandits.solvers.ridge import Ridge
+from bandits.solvers.sampled import Sampled
+
+_RIDGES = (3.0, 30.0, 300.0, 3000.0)
+_CONSTANT_RIDGE = 10.0  # weak, since arms differ in their mean reward more than in anything else
+_WIDEST_EXACT = 1024
+_SGD_STEPS, _SGD_DEPTH = 100, 4096
+_COUNT, _MEAN, _SQUARES = range(3)
+
+
+class Adaptive(NamedTuple):
+    """It keeps a regression for each λ, and follows the one whose predictions have erred least.
+
+    Rewards are centred on their running mean, features are scaled, and the variance is in units of
+    the measured noise. When the exact method would be too wide, `standby` takes over from it.
+    """
+
+    linear: Disjoint
+    standby: Sampled  # remembers lessons for SGD to start from; empty once it has taken over
+    scaler: Scaler
+    rewards: Vector  # their count, mean and Σ(reward − mean)²
+    errors: Vector  # Σ(reward − prediction)², by level of λ
+    level: Offsets  # one number: the level that it follows
+
+    @classmethod
+    def create(cls, seed: int) -> "Adaptive":
+        linear = Disjoint.create(Ridge.create(_RIDGES, _CONSTANT_RIDGE))
+        level = np.ones(1, np.int64)
+        return cls(linear, _sgd(seed), Scaler.create(), np.zeros(3), np.zeros(len(_RIDGES)), level)
+
+    @property
+    def is_simplified(self) -> bool:
+        return isinstance(self.linear.solver, Sampled)
+
+    @method
+    def focus(self, batch: Batch, event: int) -> None:
+        self.linear.focus(batch, event)
+        self.scaler.rescale(self.linear.x)
+
+    @method
+    def expect(self, batch: Batch, event: int, item: int) -> float:
+        """The mean alone."""
+        linear = self.linear
+        slot = linear.arms.find(batch.item_keys[item])
+        return float(self.rewards[_MEAN] + linear.solver.mean(slot, self.level[0], linear.x))
+
+    @method
+    def predict(self, batch: Batch, event: int, item: int) -> tuple[float, float]:
+        linear, key, level = self.linear, batch.item_keys[item], self.level[0]
+        spread = linear.solver.spread(linear.arms.find(key), level, linear.x, key)
+        # Until two rewards differ there is no scale, and any one prefers the least known arm.
+        varied = self.rewards[_SQUARES] > 0.0
+        least = 0.05 * self.rewards[_SQUARES]  # so that a perfect fit still tries new arms
+        noise = max(self.errors[level], least) / self.rewards[_COUNT] if varied else 1.0
+        return self.expect(batch, event, item), noise * spread
+
+    @method
+    def ready(self, batch: Batch, event: int, item: int) -> bool:
+        linear = self.linear
+        linear.focus(batch, event)
+        if not linear.ready(batch, event, item):
+            return False
+        slot = linear.arms.find(batch.item_keys[item])
+        return len(self.standby.seen) == 0 or self.standby.has_room(slot, linear.x)
+
+    @method
+    def absorb(self, batch: Batch, event: int, item: int, lesson: int) -> None:
+        linear, key, reward = self.linear, batch.item_keys[item], batch.rewards[event]
+        linear.focus(batch, event)
+        self.scaler.measure(linear.x, lesson)
+        self.scaler.rescale(linear.x)
+        slot = linear.attend(key, lesson)
+        change = reward - self.rewards[_MEAN]
+        self.rewards[_COUNT] += 1.0
+        self.rewards[_MEAN] += change / self.rewards[_COUNT]
+        centred = reward - self.rewards[_MEAN]
+        self.rewards[_SQUARES] += change * centred
+        for level in range(len(self.errors)):
+            self.errors[level] += (centred - linear.solver.mean(slot, level, linear.x)) ** 2
+        for level in range(len(self.errors)):
+            if self.errors[level] < self.errors[self.level[0]]:
+                self.level[0] = level
+        linear.solver.observe(slot, linear.x, centred, key)
+        if len(self.standby.seen):
+            self.standby.remember(slot, linear.x, centred, key)
+
+    def directories(self) -> dict[Axis, Directory]:
+        return self.linear.directories()
+
+    def cost(self, size: Size) -> int:
+        standby = 0 if self.is_simplified else self.standby.cost(size["arms"], size["features"])
+        return self.linear.cost(size) + standby + 48 * size["features"]
+
+    def resized(self, size: Size) -> "Adaptive":
+        arms, width = size["arms"], size["features"]
+        return self._replace(
+            linear=self.linear.resized(size),
+            standby=self.standby if self.is_simplified else self.standby.resized(arms, width),
+            scaler=self.scaler.resized(width),
+        )
+
+    def simplified(self, size: Size, budget: int) -> "Adaptive":
+        # A quarter of the budget is left for the lessons that `standby` remembers.
+        fits = size["features"] <= _WIDEST_EXACT + 1 and self.cost(size) <= 0.75 * budget
+        if fits or self.is_simplified:
+            return self
+        exact: Any = self.linear.solver
+        sampled = self.standby._replace(iterates=exact.thetas.copy(), thetas=exact.thetas)
+        linear = self.linear._replace(solver=sampled)
+        return self._replace(linear=linear, standby=_sgd(sampled.seed))
+
+    def reserved(self, batch: Batch, event: int, item: int, budget: int) -> "Adaptive":
+        if self.is_simplified:
+            return self._replace(linear=self.linear.reserved(batch, event, item, budget))
+        slot = place_of(self.linear.arms, batch.item_keys[item])
+        features = batch.contexts.size_of(event) + 1
+        return self._replace(standby=self.standby.reserved(slot, features, budget))
+
+    def check_against(self, empty: "Adaptive") -> None:
+        varied, count = self.rewards[_SQUARES] > 0.0, self.rewards[_COUNT]
+        if not 0 <= self.level[0] < len(self.errors) or count < 0 or (varied and count == 0):
+            raise ValueError("its running figures are out of range")
+
+    def forget(self, axis: Axis, place: int) -> None:
+        self.linear.forget(axis, place)
+        if axis == "features":
+            self.scaler.forget_column(place)
+        if not self.is_simplified:
+            self.linear._replace(solver=self.standby).forget(axis, place)
+
+    def decay(self, keep: float, stale: int) -> None:
+        self.linear.decay(keep, stale)
+        if not self.is_simplified:
+            self.linear._replace(solver=self.standby).decay(keep, stale)
+        self.errors[:] *= keep
+        self.rewards[[_COUNT, _SQUARES]] *= keep
+
+
+def _sgd(seed: int) -> Sampled:
+    return Sampled.create(_RIDGES, seed, _SGD_STEPS, _SGD_STEPS, _SGD_DEPTH)

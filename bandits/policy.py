@@ -1,0 +1,37 @@
+"""The contract that every policy meets."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+
+@runtime_checkable
+class Policy(Protocol):
+    """Anything with these two methods can be replayed.
+
+    In a replay, `context` is a dict of named numbers that includes `CONSTANT`, and each arm is an
+    `Arm`: its id as a string, with its `features` attached.
+    """
+
+    def choose(self, context: Any, arms: Sequence[Any]) -> Any:
+        """Return one of `arms`. Most choices are never followed by a lesson."""
+
+    def learn(self, context: Any, arm: Any, reward: float) -> None:
+        """Take in the reward that showing `arm` earned."""
+
+
+class Decision(NamedTuple):
+    """A choice, with what a log needs to know about it."""
+
+    position: int  # of the chosen arm among those offered
+    arm: str
+    probability: float  # that this arm was chosen, given the scores
+    scores: dict[str, float]
+    explore: float  # the share of choices spread evenly over the arms
+
+    @property
+    def probabilities(self) -> list[float]:
+        """The chance of each arm, in the order offered."""
+        scores = list(self.scores.values())
+        best = max(scores)
+        tied_share = (1.0 - self.explore) / scores.count(best)
+        return [self.explore / len(scores) + tied_share * (score == best) for score in scores]

@@ -1,0 +1,135 @@
+"""A⁻¹ as a packed lower triangle: row i starts at i(i + 1)/2, so a new feature only appends.
+
+The triangle holds either A⁻¹ itself, or its *root*: the lower-triangular M with MᵀM = A⁻¹. The
+first is quicker on sparse x. The second stays positive definite whatever the features' scale.
+"""
+
+import math
+
+import numpy as np
+
+from bandits.arrays import Vector
+from bandits.jit import inline, view
+from bandits.point import Point
+
+
+@view
+def row_of(triangle: Vector, row: int) -> Vector:
+    start = row * (row + 1) // 2
+    return triangle[start : start + row + 1]
+
+
+@inline
+def _row_times(row: Vector, x: Point, count: int, dense: bool) -> float:
+    """The dot product with the first `count` features of x."""
+    total = 0.0
+    if dense:
+        for place in range(count):
+            total += row[place] * x.values[place]
+    else:
+        for place in range(count):
+            total += row[x.columns[place]] * x.values[place]
+    return total
+
+
+@inline
+def quadratic(inverse: Vector, x: Point) -> float:
+    """xᵀA⁻¹x."""
+    dense = x.is_dense()
+    total = 0.0
+    for place in range(x.size[0]):
+        row, value = row_of(inverse, np.int64(x.columns[place])), x.values[place]
+        total += value * (2.0 * _row_times(row, x, place, dense) + row[-1] * value)
+    return total
+
+
+@inline
+def multiply(inverse: Vector, x: Point, out: Vector) -> None:
+    """out = A⁻¹x."""
+    dense = x.is_dense()
+    count = 0
+    for index in range(len(out)):
+        row = row_of(inverse, index)
+        out[index] = _row_times(row, x, count, dense)
+        if count < x.size[0] and x.columns[count] == index:
+            value = x.values[count]
+            for column in range(index + 1):
+                out[column] += value * row[column]
+            count += 1
+
+
+@inline
+def subtract_outer(triangle: Vector, u: Vector, scale: float) -> None:
+    """triangle −= scale·uuᵀ, over the rows that u covers."""
+    for index in range(len(u)):
+        factor = scale * u[index]
+        if factor != 0.0:
+            row = row_of(triangle, index)
+            for column in range(index + 1):
+                row[column] -= factor * u[column]
+
+
+@inline
+def root_times(root: Vector, x: Point, out: Vector) -> None:
+    """out = Mx, whose squared length is xᵀA⁻¹x."""
+    dense = x.is_dense()
+    count = 0
+    for index in range(len(out)):
+        if count < x.size[0] and x.columns[count] == index:
+            count += 1
+        out[index] = _row_times(row_of(root, index), x, count, dense)
+
+
+@inline
+def add_to_root(root: Vector, projected: Vector, out: Vector) -> float:
+    """Add xxᵀ to A, given Mx, by plane rotations (Carlson, 1973).
+
+    Returns 1 + xᵀA⁻¹x and leaves A⁻¹x in `out`, both as they were before.
+    """
+    before = 1.0
+    for index in range(len(out)):
+        out[index] = 0.0
+        value = projected[index]
+        if value == 0.0:
+            continue
+        after = before + value * value
+        keep, pull = math.sqrt(before / after), value / (math.sqrt(before) * math.sqrt(after))
+        row = row_of(root, index)
+        for column in range(index + 1):
+            entry = row[column]
+            row[column] = keep * entry - pull * out[column]
+            out[column] += value * entry
+        before = after
+    return before
+
+
+@inline
+def take_root(triangle: Vector, width: int) -> None:
+    """Turn A⁻¹ into its root in place: Cholesky's method, from the last row up."""
+    for index in range(width - 1, -1, -1):
+        row = row_of(triangle, index)
+        # Rounding can leave nothing of a direction that is known almost exactly.
+        scale = 1.0 / math.sqrt(row[index]) if row[index] > 0.0 else 0.0
+        for column in range(index + 1):
+            row[column] *= scale
+        subtract_outer(triangle, row[:index], 1.0)
+
+
+@inline
+def marginalise(triangle: Vector, rooted: bool, column: int, width: int) -> None:
+    """Zero one feature's row and column, and leave the others' part of A⁻¹ as it is."""
+    for index in range(column + 1, width):
+        row_of(triangle, index)[column] = 0.0
+    dropped = row_of(triangle, column)
+    # A root's row also counts towards earlier features, so rotate it into their rows.
+    for index in range(column - 1 if rooted else -1, -1, -1):
+        if dropped[index] == 0.0:
+            continue
+        row = row_of(triangle, index)
+        length = math.hypot(row[index], dropped[index])
+        cosine, sine = row[index] / length, dropped[index] / length
+        for place in range(index + 1):
+            kept, other = row[place], dropped[place]
+            row[place], dropped[place] = cosine * kept + sine * other, cosine * other - sine * kept
+    for place in range(column + 1):
+        dropped[place] = 0.0
