@@ -34,7 +34,7 @@ def bare_kernel(function: F) -> F:
 
 def inline(function: F) -> F:
     """Compile a small helper into the kernels that call it. It cannot allocate an array."""
-    return cast(F, numba.njit(forceinline=True, **_HELPER_OPTIONS)(function))
+    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_HELPER_OPTIONS)(function))
 
 
 def view(function: F) -> F:
@@ -57,7 +57,7 @@ def method(function: F) -> F:
             owner = self.instance_class
             return _methods[name].get((owner.__module__, owner.__qualname__))
 
-        options = {**_HELPER_OPTIONS, "forceinline": True}
+        options = {**_HELPER_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
         overload_method(types.BaseNamedTuple, name, jit_options=options, strict=False)(select)
     _methods[name][function.__module__, function.__qualname__.rpartition(".")[0]] = function
     return function
