@@ -1,0 +1,24 @@
+"""Estimators of a policy's mean reward. To add one, write a module like `ips` and list it here."""
+
+import pkgutil
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from replay.estimators.base import Estimator
+
+ESTIMATORS = {
+    "replay": "replay.estimators.replay:REPLAY",
+    "ips": "replay.estimators.ips:IPS",
+    "snips": "replay.estimators.snips:SNIPS",
+    "dr": "replay.estimators.dr:DR",
+    "dm": "replay.estimators.dm:DM",
+}
+
+
+def in_use(headline: str | None) -> dict[str, "Estimator"]:
+    """Every estimator, but those that need a reward model only if the headline's does."""
+    known: dict[str, Estimator] = {
+        name: pkgutil.resolve_name(path) for name, path in ESTIMATORS.items()
+    }
+    with_model = headline is not None and known[headline].needs_model
+    return {name: each for name, each in known.items() if with_model or not each.needs_model}

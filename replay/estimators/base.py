@@ -1,0 +1,61 @@
+"""What an estimator is given, and what it returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from bandits.arrays import Matrix, Vector
+from replay.stats.intervals import Scale, weight_gap
+from replay.stats.tally import Sums
+
+
+class Outcome(NamedTuple):
+    """What one policy did on a run of events."""
+
+    rewards: Vector
+    matched: Vector  # the event's own weight where the policy drew the logged arm, else 0
+    weights: Vector  # π ÷ p, times the event's own weight
+    event_weights: Vector  # 1, unless the log was thinned
+    predicted: Vector  # the reward model's figure for the logged arm; empty without a model
+    expected: Vector  # its figure for the policy's choice
+
+
+# Gives the weight and the value to tally for each event. Estimators may share a series.
+Series = Callable[[Outcome], tuple[Vector, Vector]]
+
+
+class Evidence(NamedTuple):
+    """One policy's sums over a stretch of the log, and the log's own."""
+
+    series: Mapping[Series, Sums]
+    log: Sums
+    scale: Scale
+
+    @property
+    def unseen(self) -> float:
+        """The share of the policy's choices that the log plainly never made."""
+        return max(-weight_gap(self.series[weighted].moments, self.log.moments.w), 0.0)
+
+
+class Bounded(Protocol):
+    @property
+    def value(self) -> float: ...
+
+    def bounds(self, z: float = ...) -> tuple[float, float]: ...
+
+
+class Estimate(NamedTuple):
+    interval: Bounded
+    ess: float
+    errors: Matrix  # each cell's part in the estimate's error, up to a factor; for comparisons
+
+
+@dataclass(frozen=True)
+class Estimator:
+    series: tuple[Series, ...]  # curves and the arms chosen follow the weights of the first
+    estimate: Callable[[Evidence], Estimate]  # called only if that first series has some weight
+    needs_model: bool = False
+
+
+def weighted(outcome: Outcome) -> tuple[Vector, Vector]:
+    return outcome.weights, outcome.rewards

@@ -1,0 +1,32 @@
+"""The direct method: the reward model's own figure for the policy's choices."""
+
+from typing import NamedTuple
+
+from bandits.arrays import Vector
+from replay.estimators.base import Bounded, Estimate, Estimator, Evidence, Outcome
+from replay.estimators.dr import DR
+from replay.stats.intervals import Z95
+
+
+class _Stretched(NamedTuple):
+    """The model's error is bias, which only DR can measure: so take DR's interval, stretched."""
+
+    value: float
+    unbiased: Bounded
+
+    def bounds(self, z: float = Z95) -> tuple[float, float]:
+        low, high = self.unbiased.bounds(z)
+        return min(low, self.value), max(high, self.value)
+
+
+def modelled(outcome: Outcome) -> tuple[Vector, Vector]:
+    return outcome.event_weights, outcome.expected
+
+
+def estimate(evidence: Evidence) -> Estimate:
+    robust = DR.estimate(evidence)
+    value = evidence.series[modelled].moments.mean
+    return robust._replace(interval=_Stretched(value, robust.interval))
+
+
+DM = Estimator((*DR.series, modelled), estimate, needs_model=True)

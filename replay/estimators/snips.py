@@ -1,0 +1,11 @@
+"""Self-normalised IPS: Σwr ÷ Σw (Swaminathan and Joachims, 2015)."""
+
+from replay.estimators.base import Estimate, Estimator, Evidence, weighted
+from replay.estimators.ratio import weighted_mean
+
+
+def estimate(evidence: Evidence) -> Estimate:
+    return weighted_mean(evidence.series[weighted], evidence.scale, evidence.unseen)
+
+
+SNIPS = Estimator((weighted,), estimate)

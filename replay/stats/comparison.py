@@ -1,0 +1,85 @@
+"""The difference between two estimates from the same events."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bandits.arrays import Matrix, Vector
+from replay.estimators.base import Estimate
+from replay.stats.intervals import Z95
+
+_POWER = 0.84  # the z of an 80% chance
+
+
+class Comparison(NamedTuple):
+    """`first` minus `second`. Chance moves both alike as far as they chose the same arms."""
+
+    first: Estimate
+    second: Estimate
+    correlation: float
+
+    @property
+    def difference(self) -> float:
+        return self.first.interval.value - self.second.interval.value
+
+    @property
+    def identical(self) -> bool:
+        """Whether the two agreed on every event that counted."""
+        return (
+            math.isclose(self.first.interval.value, self.second.interval.value, rel_tol=1e-9)
+            and math.isclose(self.first.ess, self.second.ess, rel_tol=1e-9)
+            and self.correlation > 1 - 1e-9
+        )
+
+    def bounds(self, z: float = Z95) -> tuple[float, float]:
+        """Each side's own lopsided interval, combined (Newcombe, 1998)."""
+        if self.identical:
+            return 0.0, 0.0
+        first_below, first_above = _margins(self.first, z)
+        second_below, second_above = _margins(self.second, z)
+        return (
+            self.difference - self._combine(first_below, second_above),
+            self.difference + self._combine(first_above, second_below),
+        )
+
+    def sign(self, z: float = Z95) -> int:
+        """1 if the first is surely better, −1 if the second is, and 0 if the log cannot tell."""
+        low, high = self.bounds(z)
+        return (low > 0) - (high < 0)
+
+    def growth_needed(self, z: float = Z95) -> float | None:
+        """How many times as long a log would probably show a gap of the size that was seen."""
+        low, high = self.bounds(z)
+        if self.identical or not self.difference:
+            return None
+        margin = self.difference - low if self.difference > 0 else high - self.difference
+        return ((1 + _POWER / z) * margin / self.difference) ** 2
+
+    def to_dict(self, z: float) -> dict[str, Any]:
+        return {
+            "difference": self.difference,
+            "ci95": list(self.bounds()),
+            "significant": self.sign(z) != 0,
+        }
+
+    def _combine(self, one: float, other: float) -> float:
+        return math.sqrt((one - other) ** 2 + 2 * (1 - self.correlation) * one * other)
+
+
+def compare(first: Estimate, second: Estimate, cell_sizes: Matrix) -> Comparison:
+    one, other = _noise(first.errors, cell_sizes), _noise(second.errors, cell_sizes)
+    size = math.sqrt(np.sum(one * one)) * math.sqrt(np.sum(other * other))
+    return Comparison(first, second, min(float(np.sum(one * other)) / size, 1.0) if size else 0.0)
+
+
+def _noise(errors: Matrix, cell_sizes: Matrix) -> Vector:
+    """Errors less their period's mean, since drift over time is no part of the sampling error."""
+    shares = cell_sizes / cell_sizes.sum(axis=1, keepdims=True)
+    noise: Matrix = errors - shares * errors.sum(axis=1, keepdims=True)
+    return noise.ravel()
+
+
+def _margins(estimate: Estimate, z: float) -> tuple[float, float]:
+    low, high = estimate.interval.bounds(z)
+    return estimate.interval.value - low, high - estimate.interval.value
