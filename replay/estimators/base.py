@@ -13,7 +13,7 @@ class Outcome(NamedTuple):
     """What one policy did on a run of events."""
 
     rewards: Vector
-    matched: Vector  # the event's own weight where the policy drew the logged arm, else 0
+    matched: Vector  # 1 where the policy drew the logged arm, else 0
     weights: Vector  # π ÷ p, times the event's own weight
     event_weights: Vector  # 1, unless the log was thinned
     predicted: Vector  # the reward model's figure for the logged arm; empty without a model

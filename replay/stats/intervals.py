@@ -83,7 +83,9 @@ def mean_interval(
 
 def _slopes(sums: Moments, scale: Scale, total: float) -> tuple[float, float]:
     """The least and the greatest rate at which the variance may grow with the true value."""
-    skews = [scale.low + scale.high - 2 * sums.mean] if scale.two_valued else [sums.skew, scale.skew]
+    skews = (
+        [scale.low + scale.high - 2 * sums.mean] if scale.two_valued else [sums.skew, scale.skew]
+    )
     typical = sums.ww / sums.w
     heavy = min(sums.www / sums.ww, _MAX_TILT * typical)
     slopes = [skew * weight / total for skew in skews for weight in (typical, heavy)]

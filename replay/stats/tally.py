@@ -65,7 +65,11 @@ class Tally:
         ends = self.period_ends
         within = self._moments[: len(ends), :2]
         return [
-            {"events": end, "ctr": wr / w if w else None, "cumulative": all_wr / all_w if all_w else None}
+            {
+                "events": end,
+                "ctr": wr / w if w else None,
+                "cumulative": all_wr / all_w if all_w else None,
+            }
             for end, (w, wr), (all_w, all_wr) in zip(
                 ends, within.tolist(), within.cumsum(axis=0).tolist(), strict=True
             )

@@ -1,0 +1,67 @@
+"""Signs that a policy's estimate rests on too little. One warning covers all that it fits."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from replay.answer.judge import Judge
+from replay.answer.wording import counted, listed
+from replay.engine.track import Track
+from replay.estimators.replay import matches
+
+_SMALL_SAMPLE = 100
+_FEW_LESSONS = 100
+
+
+def check_policies(judge: Judge, tracks: Sequence[Track]) -> Iterator[str]:
+    if judge.headline == "replay" and not judge.replay_is_valid:
+        yield (
+            "The propensity varies in this log, so the replay estimator is biased. "
+            "Leave out --estimator to get SNIPS."
+        )
+    finished = [track for track in tracks if not track.error]
+    matched = [track for track in finished if judge.moments(track, matches).nonzero]
+    if unmatched := [track.name for track in finished if track not in matched]:
+        yield f"No estimate for {listed(unmatched)}: no event of the log was matched."
+    for warning, check in _CHECKS.items():
+        found = [(track.name, check(judge, track)) for track in matched]
+        if named := [f"{name} ({detail})" for name, detail in found if detail]:
+            yield warning.format(listed(named))
+    said: dict[str, list[str]] = {}
+    for track in tracks:
+        for warning in [track.error] if track.error else track.warnings:
+            said.setdefault(warning, []).append(track.name)
+    for warning, names in said.items():
+        failed = any(track.error == warning for track in tracks)
+        yield f"{'Left out ' * failed}{listed(names)}: {warning}"
+
+
+def _small_sample(judge: Judge, track: Track) -> str | None:
+    ess = judge.moments(track, judge.series).ess
+    return counted(ess, "event") if ess < _SMALL_SAMPLE else None
+
+
+def _dominated(judge: Judge, track: Track) -> str | None:
+    sums = track.tallies[judge.series].sums()
+    share = sums.heaviest / sums.moments.w
+    if share < 0.01 or sums.moments.ess > sums.moments.nonzero / 4:
+        return None
+    return f"one event has {share:.0%} of the weight"
+
+
+def _mean_weight(judge: Judge, track: Track) -> str | None:
+    mean = judge.odd_mean_weight(track)
+    return None if mean is None else f"{mean:.3g}"
+
+
+def _few_lessons(judge: Judge, track: Track) -> str | None:
+    few = track.lessons is not None and track.lessons < _FEW_LESSONS
+    return counted(track.lessons or 0, "lesson") if few else None
+
+
+_CHECKS: dict[str, Callable[[Judge, Track], str | None]] = {
+    "The effective sample size is small for {}, so the estimate is rough.": _small_sample,
+    "A few weights dominate for {}: it chooses arms that the log rarely showed.": _dominated,
+    "The mean weight is far from 1 for {}. It chooses arms that the log had no chance of showing, "
+    "or the propensities are wrong, and its estimate may be biased.": _mean_weight,
+    "The log gives too few lessons to {}. It had no time to learn, and would probably do better "
+    "live.": _few_lessons,
+}

@@ -1,0 +1,88 @@
+"""The answer in one sentence.
+
+The leader wins only if it beats *every* rival in a paired test. However many are equally good,
+that is as rare as one such test erring. Any of the candidates could beat the log's own policy by
+luck, though, so that test is corrected for their number.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from replay.answer.judge import Judge
+from replay.answer.wording import counted, figure
+from replay.estimators.base import Estimate
+from replay.stats.intervals import Z95, critical
+
+_HOPELESS = 1000  # times as many events
+
+
+@dataclass(frozen=True)
+class Verdict:
+    sentence: str
+    leader: str | None = None  # the candidate with the highest estimate
+    winner: str | None = None  # the leader, if it surely beats the others and the log's own policy
+    more_events: int | None = None  # about how many more would tell, if this log cannot
+
+
+class Contender(NamedTuple):
+    name: str
+    estimate: Estimate
+    doubt: str | None = None  # why the estimate cannot be trusted
+
+    @property
+    def value(self) -> float:
+        return self.estimate.interval.value
+
+
+def decide(
+    judge: Judge, candidates: Sequence[Contender], events: int, lead_in: str = ""
+) -> Verdict:
+    """`lead_in` opens the sentence, if it is about part of the log."""
+    the = f"{lead_in}the" if lead_in else "The"
+    if not candidates:
+        return Verdict(f"{the} log cannot answer: no policy matched any of its events.")
+    leader = max(candidates, key=lambda each: each.value)
+    if leader.doubt:
+        return Verdict(f"{the} log cannot answer: {leader.doubt}.", leader.name)
+
+    own = Contender("the log's own policy", judge.own)
+    top, *rest = sorted([*candidates, own], key=lambda each: -each.value)
+    tests = [
+        (rival, judge.compare(top.estimate, rival.estimate), z)
+        for rival in rest
+        for z in [critical(len(candidates)) if top is own or rival is own else Z95]
+    ]
+    open_tests = [(rival, test, z) for rival, test, z in tests if test.sign(z) <= 0]
+
+    def cite(contender: Contender) -> str:
+        return f"{contender.name} ({figure(contender.value, judge.metric)})"
+
+    if not open_tests:
+        beaten = [cite(rest[0])] + [cite(own)] * (top is not own and rest[0] is not own)
+        subject = f"{the} log's own policy" if top is own else lead_in + top.name
+        return Verdict(
+            f"{subject} is {'best' if len(rest) > 1 else 'better'}: its {judge.metric} of "
+            f"{figure(top.value, judge.metric)} beats {' and '.join(beaten)} by more than chance "
+            "explains.",
+            leader.name,
+            None if top is own else top.name,
+        )
+
+    sentence = f"{the} log cannot tell {cite(top)} from {cite(open_tests[0][0])}"
+    if len(open_tests) > 1:
+        sentence += f" or {counted(len(open_tests) - 1, 'other')}"
+    if top is not own and all(rival is not own for rival, _, _ in open_tests):
+        sentence += f", though it beats {cite(own)}"
+    elif top is not own and len(open_tests) == 1 and len(candidates) > 1:
+        sentence += ", though it beats every other candidate"
+    growths = [growth for _, test, z in open_tests if (growth := test.growth_needed(z))]
+    if not growths:
+        same = open_tests[0][1].identical
+        return Verdict(sentence + ("; they chose alike." if same else "."), leader.name)
+    more = max(int(float(f"{events * (max(growths) - 1):.2g}")), 1)
+    if max(growths) > _HOPELESS:
+        sentence += f"; a gap this small would take over {_HOPELESS:,} times as many events."
+    else:
+        sentence += f"; a gap of this size would take about {counted(more, 'more event')} to show."
+    return Verdict(sentence, leader.name, None, more)

@@ -1,0 +1,29 @@
+"""Numbers and lists as people read them."""
+
+from collections.abc import Sequence
+
+
+def figure(value: float | None, metric: str) -> str:
+    """
+    >>> figure(0.05203, "CTR"), figure(0.003008, "CTR"), figure(12345.6, "mean reward")
+    ('5.20%', '0.301%', '12,346')
+    """
+    if value is None:
+        return "-"
+    if metric == "CTR":
+        return f"{value:.3%}" if 0 < abs(value) < 0.01 else f"{value:.2%}"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def listed(names: Sequence[str], most: int = 3) -> str:
+    """
+    >>> listed(["a", "b"]), listed(["a", "b", "c", "d", "e"])
+    ('a and b', 'a, b, c and 2 more')
+    """
+    if len(names) > most:
+        names = [*names[:most], f"{len(names) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'' if round(count) == 1 else 's'}"

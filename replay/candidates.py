@@ -1,0 +1,146 @@
+"""The policies to compare, from what the user gave: specs, classes, columns or objects."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from bandits.errors import InputError
+from bandits.spec import Settings, parse, split
+
+if TYPE_CHECKING:
+    from replay.players.base import Player
+
+DEFAULTS = ("random", "egreedy", "ucb", "linucb", "auto")
+MAX_POLICIES = 256
+OWN_CLASS = "py:"
+COLUMN = "column"
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A policy's name and the means to start it. It can be sent to another machine."""
+
+    name: str
+    asked_for: bool = True  # if not, it is left out where it does not suit the log
+
+    def start(self, seed: int, memory_mb: int) -> "Player":
+        raise NotImplementedError
+
+    def for_reruns(self) -> "Candidate":
+        """A candidate that can be started again and again, each time as this one is now."""
+        return self
+
+
+@dataclass(frozen=True, kw_only=True)
+class BuiltIn(Candidate):
+    settings: Settings
+
+    def start(self, seed: int, memory_mb: int) -> "Player":
+        from bandits import Limits, create
+        from replay.players.compiled import Compiled
+
+        return Compiled(create(self.settings, seed=seed, limits=Limits(memory_mb=memory_mb)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class FromColumn(Candidate):
+    column: str
+
+    def start(self, seed: int, memory_mb: int) -> "Player":
+        from replay.players.column import Column
+
+        return Column(self.column)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OwnClass(Candidate):
+    spec: str
+
+    def start(self, seed: int, memory_mb: int) -> "Player":
+        from replay.players.loading import instantiate
+
+        return _player_of(instantiate(self.spec, seed), self.name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OwnObject(Candidate):
+    policy: Any
+    as_copy: bool = False
+
+    def start(self, seed: int, memory_mb: int) -> "Player":
+        return _player_of(self._copy() if self.as_copy else self.policy, self.name)
+
+    def for_reruns(self) -> Candidate:
+        return replace(self, policy=self._copy(), as_copy=True)
+
+    def _copy(self) -> Any:
+        try:
+            return copy.deepcopy(self.policy)
+        except Exception as error:
+            raise InputError(
+                f"{self.name}: seeds and bootstraps need copies of this policy, and copying it "
+                f"failed ({error}). Name its class instead, as {OWN_CLASS}module.Class."
+            ) from error
+
+
+def candidates_for(policies: Any) -> list[Candidate]:
+    """From one policy, several, or a mapping from names to them. None gives the standard set."""
+    if policies is None:
+        return [replace(from_spec(spec), asked_for=False) for spec in DEFAULTS]
+    if isinstance(policies, Mapping):
+        named = [(str(name), policy) for name, policy in policies.items()]
+    else:
+        single = isinstance(policies, (str, Settings)) or not isinstance(policies, Iterable)
+        named = [("", policy) for policy in ([policies] if single else policies)]
+    if not 0 < len(named) <= MAX_POLICIES:
+        raise InputError(
+            f"policies: expected 1 to {MAX_POLICIES}, found {len(named):,}. "
+            "Give none for the standard set, or use a sweep for more."
+        )
+    found: list[Candidate] = []
+    for name, policy in named:
+        found.append(_candidate(policy, name, found))
+    return found
+
+
+def from_spec(spec: str) -> Candidate:
+    text = spec.strip()
+    if text.startswith(OWN_CLASS):
+        from replay.players.loading import find_class
+
+        find_class(text)
+        return OwnClass(spec, spec=text)
+    if text.partition(":")[0] == COLUMN:
+        keys = split(text)[1]
+        if list(keys) != ["name"] or not keys["name"]:
+            raise InputError(f'"{spec}": name the column of choices, as in column:name=candidate.')
+        return FromColumn(spec, column=keys["name"])
+    try:
+        return BuiltIn(spec, settings=parse(text))
+    except InputError as error:
+        if "|" in text:
+            raise InputError(f"{error} To try several values, use a sweep.") from None
+        raise
+
+
+def _candidate(policy: Any, name: str, others: list[Candidate]) -> Candidate:
+    if isinstance(policy, (str, Settings)):
+        spec = policy if isinstance(policy, str) else policy.spec
+        return replace(from_spec(spec), name=name or spec)
+    if any(isinstance(other, OwnObject) and other.policy is policy for other in others):
+        raise InputError("policies: the same object is given twice. Give each its own.")
+    settings = getattr(policy, "settings", None)
+    name = name or (settings.spec if isinstance(settings, Settings) else type(policy).__name__)
+    if any(other.name == name for other in others):
+        name = f"{name} #{len(others) + 1}"
+    _player_of(policy, name)
+    return OwnObject(name, policy=policy)
+
+
+def _player_of(policy: Any, name: str) -> "Player":
+    from bandits.compiled import CompiledPolicy
+    from replay.players.compiled import Compiled
+    from replay.players.python import Python
+
+    return Compiled(policy) if type(policy) is CompiledPolicy else Python(policy, name)

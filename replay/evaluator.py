@@ -1,0 +1,66 @@
+"""Compare policies on a log."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from replay.answer.result import Result
+from replay.answer.summary import summarise
+from replay.candidates import candidates_for
+from replay.options import checked_options
+from replay.session import Progress, Session, mean_and_sd
+
+
+def evaluate(
+    sources: Any,
+    policies: Any = None,
+    seed: int = 0,
+    *,
+    progress: Progress | None = None,
+    trace: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Result:
+    """Estimate how each policy would have done on a log, in one pass over it.
+
+    Args:
+        sources: paths, folders or globs, read as one stream; or a Polars or pandas frame.
+        policies: specs such as "linucb:kappa=0.5" and objects that meet `bandits.Policy`, as a
+            list or a mapping from names. Objects are trained in place. Default: a standard set.
+        seed: keys every random draw.
+        progress: is called in this thread with the share that is done. Raise from it to cancel.
+        trace: a CSV file to write, with a row for each matched event.
+        options: the command's other options: the fields of `Options` and `Resources` in
+            `replay.options`, such as `context`, `estimator`, `bootstrap` and `memory_mb`.
+    """
+    chosen, resources = checked_options({"seed": seed, **options})
+    candidates = candidates_for(policies)
+    again = chosen.seeds > 1 or chosen.bootstrap > 0
+    untrained = [each.for_reruns() for each in candidates] if again else candidates
+    trace_path = None if trace is None else Path(trace)
+
+    with Session(sources, candidates, chosen, resources, progress, len(candidates)) as session:
+        session.check_trace(trace_path)
+        session.expect_bootstrap(len(candidates))
+        runs = session.read(candidates, trace_path, keep=again)
+        result = summarise(session.log, session.judge, [run.track for run in runs], chosen.seed)
+        result.results = [row for row in result.results if not row.error]
+        kept = [each for each, run in zip(untrained, runs, strict=True) if not run.track.error]
+        result.policies = {
+            run.track.name: run.player.policy
+            for run in runs
+            if not run.track.error and run.player.policy is not None
+        }
+        if chosen.seeds > 1:
+            [others] = session.further_seeds(kept, [session.judge], result.warnings)
+            for row, values in zip(result.results, others, strict=True):
+                row.seeds = over_seeds([row.ctr, *values])
+        if chosen.bootstrap:
+            spreads = session.bootstrap(kept, result.warnings)
+            for row, spread in zip(result.results, spreads, strict=True):
+                row.bootstrap = spread
+        return session.finish(result)
+
+
+def over_seeds(values: list[float | None]) -> dict[str, Any]:
+    mean, sd = mean_and_sd(values)
+    return {"ctr": values, "mean": mean, "sd": sd}

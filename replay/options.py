@@ -1,0 +1,67 @@
+"""The options of a replay or a sweep: those that shape the answer, and those of the machine."""
+
+import os
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from bandits.errors import InputError
+from replay.estimators import ESTIMATORS
+from replay.logs.options import ReadOptions
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class Options(ReadOptions):
+    """What anyone may ask for, over HTTP too."""
+
+    seed: int = Field(0, ge=0, le=2**62, description="Keys the policies' random draws.")
+    seeds: int = Field(1, ge=1, le=100, description="Run with this many seeds, from `seed` up.")
+    estimator: str | None = Field(
+        None, description="The headline estimator. Default: replay if it is valid, else snips."
+    )
+    bootstrap: int = Field(0, ge=0, le=1000, description="Replicates of bootstrapped replay.")
+    segments: bool = Field(False, description="Also give results by segment of the context.")
+
+    @field_validator("estimator")
+    @classmethod
+    def _known_estimator(cls, name: str | None) -> str | None:
+        if name is not None and name.lower() not in ESTIMATORS:
+            raise ValueError(f'unknown estimator "{name}"; choose from {", ".join(ESTIMATORS)}')
+        return name and name.lower()
+
+
+class Resources(BaseModel):
+    """What the work may use. Only whoever runs the process sets these, never a request."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    memory_mb: int = Field(1024, ge=1, description="The most that one policy may hold.")
+    threads: int | None = Field(None, ge=1, le=1024, description="Default: one for each core.")
+    cluster: str | None = Field(None, description="The address of a Dask scheduler.")
+    shared_dir: Path | None = Field(None, description="A folder that the cluster's workers see.")
+
+    @property
+    def cores(self) -> int:
+        allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
+        return self.threads or allowed or os.cpu_count() or 1
+
+
+def checked_options(given: dict[str, Any]) -> tuple[Options, Resources]:
+    """Share out keyword arguments between the two models."""
+    resources = {key: value for key, value in given.items() if key in Resources.model_fields}
+    options = {key: value for key, value in given.items() if key not in resources}
+    return _checked(Options, options), _checked(Resources, resources)
+
+
+def _checked(model: type[Model], given: dict[str, Any]) -> Model:
+    try:
+        return model(**given)
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = first["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        if first["type"] == "extra_forbidden":
+            known = ", ".join([*Options.model_fields, *Resources.model_fields])
+            cause = f"there is no such option; the options are {known}"
+        raise InputError(f"{first['loc'][0]}: {cause}.") from None

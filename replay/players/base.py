@@ -1,0 +1,42 @@
+"""What the evaluator needs of any policy."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from bandits.arrays import Flags, Offsets, Vector
+from bandits.batch import Replayed
+from replay.events import Events
+
+
+class Extent(NamedTuple):
+    """How many distinct ones the log has held so far."""
+
+    arms: int
+    features: int
+    arm_features: int
+
+
+class Player:
+    policy: Any = None  # what the user gets back, trained
+    learns: bool = False
+
+    def play(
+        self,
+        events: Events,
+        first_event: int,
+        order: Offsets | None = None,
+        teachable: Flags | None = None,
+        predictions: Vector | None = None,
+    ) -> Replayed:
+        """The arguments mean what they do in `CompiledPolicy.replay`."""
+        raise NotImplementedError
+
+    def warm_up(self) -> None:
+        """Do what should not count as the policy's runtime."""
+
+    def check_fits(self, extent: Extent) -> None:
+        """Raise `UnsuitableError` as soon as it is clear that the policy cannot finish the log."""
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        return ()

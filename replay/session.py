@@ -1,0 +1,208 @@
+"""What a replay and a sweep share: one reading of the log, and further passes over its copy."""
+
+import contextlib
+import itertools
+import statistics
+import tempfile
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bandits.errors import InputError
+from replay.answer.judge import Judge
+from replay.answer.result import Result
+from replay.bootstrap import Replicate
+from replay.candidates import BuiltIn, Candidate, FromColumn
+from replay.engine.local import LocalWorkers
+from replay.engine.pacing import Tick
+from replay.engine.pipeline import Pipeline
+from replay.engine.prepare import prepare
+from replay.engine.recording import play_back, record
+from replay.engine.run import Plan, Run, cause_of
+from replay.engine.steps import Step
+from replay.engine.tasks import Pass, Recording, T, Task, Workers
+from replay.engine.trace import Trace
+from replay.engine.track import Track
+from replay.logs import ReadOptions, open_log
+from replay.options import Options, Resources
+from replay.outputs import check_output
+from replay.survey.profile import Profile
+
+Progress = Callable[[float], None]
+_BOOTSTRAP_COST = 20  # in plain passes; for the progress bar alone
+
+
+class Session(contextlib.ExitStack):
+    """`passes` is the number of passes that the caller will make itself, for progress."""
+
+    def __init__(
+        self,
+        sources: Any,
+        candidates: Sequence[Candidate],
+        options: Options,
+        resources: Resources,
+        progress: Progress | None,
+        passes: float,
+    ) -> None:
+        super().__init__()
+        self._began = time.perf_counter()
+        self.options, self._resources = options, resources
+        self.plan = Plan(options.estimator, options.segments, resources.memory_mb)
+        self.profile = Profile()
+        self._candidates = candidates
+        self._progress, self._done = progress or (lambda share: None), 0.0
+        self._work = passes + len(candidates) * (options.seeds - 1)
+        columns = [each.column for each in candidates if isinstance(each, FromColumn)]
+        reading = {name: getattr(options, name) for name in ReadOptions.model_fields}
+        reading["choices"] = tuple(dict.fromkeys([*options.choices, *columns]))
+        self.log = open_log(sources, ReadOptions(**reading))
+
+    def expect_bootstrap(self, candidates: int) -> None:
+        self._work += candidates * self.options.bootstrap * _BOOTSTRAP_COST
+
+    @cached_property
+    def workers(self) -> Workers:
+        if self._resources.cluster is None:
+            return LocalWorkers(self._resources.cores)
+        from replay.engine.cluster import Cluster
+
+        shared = self._resources.shared_dir is not None
+        return self.enter_context(Cluster(self._resources.cluster, shared))
+
+    @cached_property
+    def judge(self) -> Judge:
+        return Judge(self.profile, self.plan, self.log.plain_ratio)
+
+    def read(self, candidates: Sequence[Candidate], trace: Path | None, keep: bool) -> list[Run]:
+        """Read the log with these policies running, and keep a copy if more passes will follow."""
+        if self._resources.cluster is not None:
+            _ = self.workers  # An unreachable cluster should not cost a reading first.
+        steps = prepare(self.log, self.profile, self.plan)
+        try:
+            return self._side_by_side(
+                record(steps, self._copy) if keep else steps, candidates, trace
+            )
+        except BaseException:
+            self.log.stop()
+            raise
+
+    def read_again(self, candidates: Sequence[Candidate], trace: Path | None) -> list[Run]:
+        return self._side_by_side(play_back(self._copy), candidates, trace)
+
+    def passes(self, runs: Sequence[tuple[Candidate, int]]) -> Iterator[tuple[int, Track]]:
+        """A pass for each candidate and seed, with its place in the list, as they finish."""
+        tasks = [Pass(candidate, seed, self.plan) for candidate, seed in runs]
+        for place, outcome in self._perform(tasks, len(tasks)):
+            track = outcome if isinstance(outcome, Track) else Track(runs[place][0].name)
+            if isinstance(outcome, Exception):
+                track.error = cause_of(outcome)
+            yield place, track
+
+    def further_seeds(
+        self, candidates: Sequence[Candidate], judges: Sequence[Judge], warnings: list[str]
+    ) -> list[list[list[float | None]]]:
+        """Each judge's figure for each candidate at each seed after the first."""
+        seeds = range(self.options.seed + 1, self.options.seed + self.options.seeds)
+        runs = list(itertools.product(candidates, seeds))
+        values: list[list[list[float | None]]] = [
+            [[None] * len(seeds) for _ in candidates] for _ in judges
+        ]
+        failures = {}
+        for place, track in self.passes(runs):
+            candidate, seed = divmod(place, len(seeds))
+            for judge, found in zip(judges, values, strict=True):
+                found[candidate][seed] = judge.value(track)
+            if track.error:
+                failures[place] = f"{track.name} failed with seed {seeds[seed]}: {track.error}"
+        warnings += [failures[place] for place in sorted(failures)[:3]]
+        return values
+
+    def bootstrap(
+        self, candidates: Sequence[Candidate], warnings: list[str]
+    ) -> list[dict[str, Any]]:
+        count, weighted = self.options.bootstrap, not self.judge.replay_is_valid
+        tasks = [
+            Replicate(candidate, self.options.seed, number, self.plan.memory_mb, weighted)
+            for candidate in candidates
+            for number in range(count)
+        ]
+        outcomes = dict(self._perform(tasks, len(tasks) * _BOOTSTRAP_COST))
+        summaries = []
+        for place, candidate in enumerate(candidates):
+            own = [outcomes[place * count + number] for number in range(count)]
+            if errors := [cause_of(each) for each in own if isinstance(each, Exception)]:
+                warnings.append(f"{candidate.name}: {len(errors)} replicates failed: {errors[0]}")
+            values = [each for each in own if isinstance(each, float)]
+            mean, sd = mean_and_sd(values)
+            middle = np.quantile(values, [0.025, 0.975]).tolist() if values else None
+            summaries.append({"replicates": len(values), "ctr": mean, "sd": sd, "range95": middle})
+        return summaries
+
+    def finish(self, result: Result) -> Result:
+        arms = self.profile.arms
+        for each in self._candidates:
+            arm = getattr(each.settings, "arm", None) if isinstance(each, BuiltIn) else None
+            if arm is not None and str(arm) not in arms.numbers and not arms.overflowed:
+                result.warnings.append(
+                    f'{each.name}: the log never offers or shows arm "{arm}", so this policy chose '
+                    f"at random. Its arms look like this: {min(arms.numbers):.60}"
+                )
+        result.seconds = time.perf_counter() - self._began
+        self._progress(1.0)
+        return result
+
+    def check_trace(self, trace: Path | None) -> None:
+        if trace is not None:
+            check_output(trace, "--trace", self.log.files)
+
+    @cached_property
+    def _copy(self) -> Path:
+        shared = self._resources.shared_dir
+        if shared is not None and not shared.is_dir():
+            raise InputError(f"--shared-dir: {shared} is not a folder.")
+        if shared is None:
+            private = tempfile.TemporaryDirectory(prefix="armchair-", ignore_cleanup_errors=True)
+            shared = Path(self.enter_context(private))
+        path = shared.resolve() / f"armchair-{uuid.uuid4().hex}.steps"
+        self.callback(path.unlink, missing_ok=True)
+        return path
+
+    def _side_by_side(
+        self, steps: Iterator[Step], candidates: Sequence[Candidate], trace_path: Path | None
+    ) -> list[Run]:
+        with Trace(trace_path) if trace_path else contextlib.nullcontext() as trace:
+            runs = [
+                Run(
+                    each, self.options.seed, self.plan, trace.recorder(each.name) if trace else None
+                )
+                for each in candidates
+            ]
+            Pipeline(steps, runs).run(self._resources.cores, self._stage(max(len(runs), 1)))
+            if trace:
+                trace.write([run.track.error is None for run in runs])
+        return runs
+
+    def _perform(
+        self, tasks: Sequence[Task[T]], work: float
+    ) -> Iterator[tuple[int, T | Exception]]:
+        if not tasks:
+            return iter(())
+        recording = Recording(self._copy, self.profile.events, self.profile.extent)
+        return self.workers.run(tasks, recording, self._stage(work))
+
+    def _stage(self, work: float) -> Tick:
+        before = self._done
+        self._done += work
+        return lambda share: self._progress(min((before + share * work) / self._work, 1.0))
+
+
+def mean_and_sd(values: Sequence[float | None]) -> tuple[float | None, float | None]:
+    known = [value for value in values if value is not None]
+    return statistics.fmean(known) if known else None, statistics.stdev(known) if known[
+        1:
+    ] else None

@@ -1,0 +1,61 @@
+"""How often each arm was offered and shown."""
+
+import numpy as np
+
+from bandits.arrays import Indices, Matrix, Offsets, Vector
+from bandits.jit import bare_kernel
+from replay.events import Events
+
+MAX_ARMS = 100_000
+OFFERED, SHOWN, ODDS, ODDS_SQUARED = range(4)
+
+
+class Arms:
+    """Numbers the arms. Past `MAX_ARMS`, where ids hardly repeat, it gives up, to stay small."""
+
+    def __init__(self) -> None:
+        self.numbers: dict[str, int] = {}
+        self.overflowed = False
+        self._counts = np.zeros((64, 4))
+
+    @property
+    def counts(self) -> Matrix:
+        """For each arm: times offered, times shown, and Σ1/p and Σ1/p² over the times shown."""
+        return self._counts[: len(self.numbers)]
+
+    def add(self, events: Events, odds: Vector) -> Indices:
+        """Count a batch, and give the number of each event's shown arm."""
+        if self.overflowed:
+            return np.zeros(len(events), np.int32)
+        uses = np.bincount(events.pools, minlength=len(events.pool_starts) - 1)
+        offers = np.zeros(len(events.item_ids))
+        _count_offers(events.pool_starts, events.pool_items, uses, offers)
+        offered = offers.nonzero()[0]
+        numbers, known = np.zeros(len(offers), np.int32), self.numbers
+        numbers[offered] = [
+            known.setdefault(events.item_ids[item], len(known)) for item in offered.tolist()
+        ]
+        self.overflowed = len(known) > MAX_ARMS
+        if len(known) > len(self._counts):
+            self._counts = np.pad(self._counts, ((0, len(known)), (0, 0)))
+        shown: Indices = numbers[events.shown]
+        np.add.at(self._counts[:, OFFERED], numbers, offers)
+        for column, amounts in ((SHOWN, 1.0), (ODDS, odds), (ODDS_SQUARED, odds * odds)):
+            np.add.at(self._counts[:, column], shown, amounts)
+        return shown
+
+    def shares(self, weights: Vector, most: int = 20) -> list[dict[str, str | float]]:
+        """The arms with the most weight, and the share of it that each has."""
+        if self.overflowed:
+            return []
+        # Arms are numbered as batches happen to list them: sort before adding or cutting.
+        pairs = sorted(zip((-weights).tolist(), self.numbers, strict=False))
+        total = sum(weight for weight, _ in pairs)
+        return [{"arm": arm, "share": weight / total} for weight, arm in pairs[:most] if weight]
+
+
+@bare_kernel
+def _count_offers(pool_starts: Offsets, pool_items: Indices, uses: Offsets, offers: Vector) -> None:
+    for pool in range(len(uses)):
+        for place in range(pool_starts[pool], pool_starts[pool + 1]):
+            offers[pool_items[place]] += uses[pool]

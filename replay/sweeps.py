@@ -1,0 +1,113 @@
+"""Try a grid of settings, choose one on the first half of the log, and judge it on the rest."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from bandits.errors import InputError
+from replay.answer.judge import Judge
+from replay.answer.log_checks import check_log
+from replay.answer.result import Json, Result
+from replay.answer.summary import contender, summarise
+from replay.answer.verdict import Verdict, decide
+from replay.engine.track import Track
+from replay.evaluator import over_seeds
+from replay.grid import expand
+from replay.options import checked_options
+from replay.session import Progress, Session, mean_and_sd
+from replay.stats.intervals import Z95
+
+
+def sweep(
+    sources: Any,
+    grids: str | Iterable[str] | None,
+    seed: int = 0,
+    *,
+    progress: Progress | None = None,
+    trace: str | os.PathLike[str] | None = None,
+    train: bool = True,
+    **options: Any,
+) -> Result:
+    """Replay every point of grids such as "linucb:kappa=0.1|0.5|1,ridge=1|30|300".
+
+    The arguments are those of `evaluate`. `trace` and `bootstrap` apply to the chosen point alone.
+    `train` replays that point once more, to put it in `Result.policies`.
+    """
+    chosen, resources = checked_options({"seed": seed, **options})
+    points = expand(grids)
+    candidates = [point.candidate for point in points]
+    trace_path = None if trace is None else Path(trace)
+    train = train or trace_path is not None
+
+    with Session(
+        sources, candidates, chosen, resources, progress, 1 + len(points) + train
+    ) as session:
+        session.check_trace(trace_path)
+        session.expect_bootstrap(1)
+        session.read([], None, keep=True)
+        found = dict(session.passes([(each, chosen.seed) for each in candidates]))
+        tracks = [found[place] for place in range(len(points))]
+        if all(track.error for track in tracks):
+            raise InputError(f"Every point failed. {tracks[0].name}: {tracks[0].error}")
+
+        judge, ends = session.judge, session.profile.tally.period_ends
+        half = max(len(ends) // 2, 1)
+        first_part = judge.on(slice(half))
+        result = summarise(session.log, judge, tracks, chosen.seed)
+        result.is_sweep = True
+        for row, point in zip(result.results, points, strict=True):
+            row.settings, row.versus_leader = point.settings, None
+
+        good = [place for place, track in enumerate(tracks) if not track.error]
+        wholes, firsts = session.further_seeds(
+            [candidates[place] for place in good], [judge, first_part], result.warnings
+        )
+        for place, whole, first in zip(good, wholes, firsts, strict=True):
+            row = result.results[place]
+            row.first_ctr = mean_and_sd([first_part.value(tracks[place]), *first])[0]
+            row.seeds = over_seeds([row.ctr, *whole]) if whole else None
+
+        scores = {
+            place: row.first_ctr
+            for place, row in enumerate(result.results)
+            if row.first_ctr is not None
+        }
+        if not scores or half == len(ends):
+            result.decision = Verdict(
+                "The log cannot answer: it is too short to choose a point on."
+            )
+            return session.finish(result)
+
+        best = max(scores, key=lambda place: scores[place])
+        figures, result.decision = _on_the_rest(
+            judge.on(slice(half, None)), tracks[best], ends[half - 1]
+        )
+        result.choice = {
+            "policy": tracks[best].name,
+            "split_event": ends[half - 1],
+            "first_ctr": scores[best],
+            **figures,
+        }
+        if train:
+            [run] = session.read_again([candidates[best]], trace_path)
+            result.policies = {run.track.name: run.player.policy} if run.player.policy else {}
+        if chosen.bootstrap:
+            [result.results[best].bootstrap] = session.bootstrap(
+                [candidates[best]], result.warnings
+            )
+        return session.finish(result)
+
+
+def _on_the_rest(judge: Judge, track: Track, split: int) -> tuple[Json, Verdict]:
+    events = judge.profile.events - split
+    entry = contender(judge, track, check_log(judge.profile))
+    figures = {
+        "ctr": entry and entry.value,
+        "ci95": entry and list(entry.estimate.interval.bounds()),
+        "lift": entry and judge.lift(entry.value),
+        "log_ctr": judge.own.interval.value,
+        "versus_log": entry and judge.compare(entry.estimate, judge.own).to_dict(Z95),
+    }
+    lead_in = f"On the last {events:,} events, which had no part in the choice, "
+    return figures, decide(judge, [entry] if entry else [], events, lead_in)
