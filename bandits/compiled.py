@@ -13,6 +13,7 @@ from bandits.arrays import Flags, Offsets, Vector
 from bandits.batch import Batch, Replayed
 from bandits.errors import InputError
 from bandits.features import ArmLike, Context, checked_number
+from bandits.files import replacing
 from bandits.learner import Learner
 from bandits.limits import Limits
 from bandits.policy import Decision
@@ -162,7 +163,8 @@ class CompiledPolicy:
             return modelfile.dump(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        modelfile.write(self.to_bytes(), path)
+        with replacing(path) as partial:
+            partial.write_bytes(self.to_bytes())
 
 
 def _wrapped(number: int) -> int:

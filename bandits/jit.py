@@ -34,7 +34,9 @@ def bare_kernel(function: F) -> F:
 
 def inline(function: F) -> F:
     """Compile a small helper into the kernels that call it. It cannot allocate an array."""
-    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_HELPER_OPTIONS)(function))
+    return cast(
+        F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_HELPER_OPTIONS)(function)
+    )
 
 
 def view(function: F) -> F:

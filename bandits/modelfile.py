@@ -70,17 +70,6 @@ def dump(policy: "CompiledPolicy") -> bytes:
     return buffer.getvalue()
 
 
-def write(data: bytes, path: str | os.PathLike[str]) -> None:
-    """Write a file whole or not at all."""
-    partial = Path(f"{os.fspath(path)}.{os.getpid()}.partial")
-    try:
-        partial.write_bytes(data)
-        partial.replace(path)
-    except OSError as error:
-        partial.unlink(missing_ok=True)
-        raise InputError(f"{os.fspath(path)}: cannot write it: {error.strerror}.") from None
-
-
 def load(source: str | os.PathLike[str] | bytes, limits: Limits | None = None) -> "CompiledPolicy":
     """The policy in a model file, given as a path or as its bytes."""
     name = "The model file" if isinstance(source, bytes) else os.fspath(source)
