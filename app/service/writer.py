@@ -1,0 +1,76 @@
+"""Group commit: all that arrives during one transaction goes into the next."""
+
+import asyncio
+import functools
+from collections.abc import Sequence
+
+from sqlalchemy import Connection
+
+from app.errors import Refusal, Unavailable
+from app.service.gateway import Gateway
+from app.store import events, lessons
+from app.store.events import Event
+from app.store.lessons import Report
+from app.store.traffic import Tally
+
+_GROUP = 128
+
+
+class Writer:
+    def __init__(self, store: Gateway) -> None:
+        self._store = store
+        self._events: list[tuple[Event, asyncio.Future[Event]]] = []
+        self._reports: list[tuple[Report, asyncio.Future[Event]]] = []
+        self._arrived = asyncio.Event()
+
+    def add(self, event: Event) -> asyncio.Future[Event]:
+        """Resolves, once durable, to this event or the earlier one that has its id."""
+        self._events.append((event, future := self._promise()))
+        return future
+
+    def report(self, report: Report) -> asyncio.Future[Event]:
+        """Resolves, once durable, to the event as the report left it."""
+        self._reports.append((report, future := self._promise()))
+        return future
+
+    async def run(self) -> None:
+        while True:
+            await self._arrived.wait()
+            self._arrived.clear()
+            while self._events or self._reports:
+                await self._commit_group()
+
+    def _promise(self) -> asyncio.Future[Event]:
+        self._arrived.set()
+        return asyncio.get_running_loop().create_future()
+
+    async def _commit_group(self) -> None:
+        new, self._events = self._events[:_GROUP], self._events[_GROUP:]
+        reports, self._reports = self._reports[:_GROUP], self._reports[_GROUP:]
+        futures = [future for _, future in (*new, *reports)]
+        commit = functools.partial(_commit, [e for e, _ in new], [r for r, _ in reports])
+        answers: Sequence[Event | Exception]
+        try:
+            answers = await self._store.write_first(commit)
+        except Exception as error:
+            if isinstance(error, Unavailable):
+                # Those that queued meanwhile have waited long enough.
+                futures += [future for _, future in (*self._events, *self._reports)]
+                self._events, self._reports = [], []
+            answers = [error] * len(futures)
+        for future, answer in zip(futures, answers, strict=True):
+            if future.cancelled():
+                continue
+            if isinstance(answer, Event):
+                future.set_result(answer)
+            else:
+                future.set_exception(answer)
+
+
+def _commit(
+    new: list[Event], reports: list[Report], connection: Connection
+) -> list[Event | Refusal]:
+    tally = Tally()
+    answers = [*events.add(connection, new, tally), *lessons.record(connection, reports, tally)]
+    tally.save(connection)
+    return answers
