@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from bandits.arrays import Indices, Offsets, Vector
 from bandits.draws import below, mix
 from bandits.jit import bare_kernel, inline
-from bandits.solvers.rows import Rows, add, dot, squared_norm
+from bandits.solvers.rows import DENSE, Rows, add, dot, squared_norm
 
 # The mean is a difference of terms that grow as the scale shrinks, so this bounds the digits lost.
 _LEAST_SCALE = 1e-5
@@ -63,12 +63,15 @@ def descend(
     skip: int,
     done: int = 0,
     radius: float = math.inf,
+    penalties: Vector | None = None,
 ) -> None:
     """Take steps `done + 1` to `done + steps` from `theta`, in place.
 
     A step costs O(entries in its row), and a call O(len(theta)) more.
     `mean` is set to the mean of this call's iterates after the first `skip`. If `skip >= steps` it
     is not touched. Each iterate is projected on the ball of `radius` around 0.
+    `penalties` is a further ridge for each column, paid only by the rows that hold that column.
+    It cannot be combined with a radius.
     """
     rows = problem.rows
     averaging, projecting = skip < steps, radius < math.inf
@@ -91,6 +94,8 @@ def descend(
             _settle(theta, scale, mean, weight)
             square = _square(theta) if projecting else 0.0
             fit, scale, weight = fit * scale, 1.0, 0.0
+        if penalties is not None:
+            _shrink(rows, i, size, penalties, theta, mean, weight)
         move = size * error / scale
         add(rows, i, move, theta)
         if weight != 0.0:
@@ -119,9 +124,23 @@ def run(
     skip: int,
     done: int,
     radius: float,
+    penalties: Vector | None = None,
 ) -> None:
     """`descend`, for Python to call."""
-    descend(problem, schedule, key, steps, theta, mean, skip, done, radius)
+    descend(problem, schedule, key, steps, theta, mean, skip, done, radius, penalties)
+
+
+@inline
+def _shrink(
+    rows: Rows, i: int, size: float, penalties: Vector, theta: Vector, mean: Vector, weight: float
+) -> None:
+    first = rows.column_starts[i]
+    for entry in range(rows.sizes[i]):
+        j = entry if first == DENSE else rows.columns[first + entry]
+        loss = size * penalties[j] * theta[j]
+        theta[j] -= loss
+        if weight != 0.0:
+            mean[j] += weight * loss
 
 
 @inline

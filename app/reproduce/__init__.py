@@ -1,0 +1,1 @@
+"""The paper's experiments. Each module that `armchair reproduce` names has a function `run`."""
