@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 
 from app.reproduce.charts import Chart
+from bandits.files import replacing
 
 Row = dict[str, Any]
 Progress = Callable[[str], None]
@@ -66,12 +67,13 @@ class Findings:
             console.print(note)
 
     def save(self, folder: Path) -> list[Path]:
-        paths = [folder / f"{self.experiment}.json"]
-        paths[0].write_text(self.to_json() + "\n", encoding="utf-8")
+        files = {folder / f"{self.experiment}.json": f"{self.to_json()}\n".encode()}
         for name, chart in self.charts.items():
-            paths.append(folder / f"{self.experiment}-{name}.png")
-            paths[-1].write_bytes(chart.to_png())
-        return paths
+            files[folder / f"{self.experiment}-{name}.png"] = chart.to_png()
+        for path, content in files.items():
+            with replacing(path) as partial:
+                partial.write_bytes(content)
+        return list(files)
 
 
 def cell(value: Any) -> str:

@@ -118,7 +118,7 @@ class Descent:
         part = np.empty(self.width)
         for done in range(0, run.steps, stride):
             count, skip = min(stride, run.steps - done), max(unaveraged - done, 0)
-            needed = _draws(run.key, done, count if lazily else 0, self.count)
+            needed = draws(run.key, done, count if lazily else 0, self.count)
             problem = self._problem._replace(next_rows=successors(needed))
             sgd.run(
                 problem,
@@ -145,14 +145,14 @@ class Descent:
         so it takes both.
         """
         problem = self._problem
-        drawn = _draws(run.key, 0, min(run.steps, _SAMPLES_CHECKED), self.count)
+        drawn = draws(run.key, 0, min(run.steps, _SAMPLES_CHECKED), self.count)
         reach = self._largest_target + 2 * self._norm * length(first)
         if _largest_value(self.rows, drawn, last) <= 2 * reach / (1 - problem.discount):
             return
         drawn = (
             np.arange(self.count)
             if run.steps >= self.count
-            else _draws(run.key, 0, run.steps, self.count)
+            else draws(run.key, 0, run.steps, self.count)
         )
         problem = problem._replace(next_rows=successors(drawn), members=drawn)
         residual = _mean_update(problem, last) - problem.ridge * last
@@ -187,7 +187,8 @@ def _diverged(run: Run) -> DivergenceError:
 
 
 @kernel
-def _draws(key: int, done: int, count: int, samples: int) -> Offsets:
+def draws(key: int, done: int, count: int, samples: int) -> Offsets:
+    """The samples of steps `done + 1` to `done + count`."""
     drawn = np.empty(count, np.int64)
     for step in range(count):
         drawn[step] = sgd.drawn(key, done + step + 1, samples)

@@ -5,8 +5,9 @@ import math
 import numpy as np
 import pytest
 
+from bandits.solvers.descent import draws
 from bandits.solvers.rows import DENSE, Rows
-from bandits.solvers.sgd import Problem, Schedule, drawn, run
+from bandits.solvers.sgd import Problem, Schedule, run
 
 
 def scattered(matrix, dtype):
@@ -39,8 +40,7 @@ def test_lazy_loop_equals_the_plain_update(dtype, discount, ridge, radius, power
     y, members = random.normal(size=30), np.arange(3, 28, dtype=np.int32)
     start = random.normal(size=11)
     expected, iterates = start, []
-    for k in range(8, 308):
-        i = members[drawn(5, k, len(members))]
+    for k, i in enumerate(members[draws(5, 7, 300, len(members))], 8):
         error = y[i] + discount * expected @ after[i] - expected @ x[i]
         expected = expected + 0.05 * (40 / (40 + k)) ** power * (error * x[i] - ridge * expected)
         expected = expected * min(1, radius / max(np.linalg.norm(expected), 1e-300))
