@@ -16,7 +16,8 @@ from replay.engine import remote
 from replay.engine.pacing import POLL_SECONDS, Tick
 from replay.engine.tasks import Recording, T, Task
 
-CONNECT_SECONDS = 3
+CONNECT_SECONDS = 5
+FIRST_WORKER_SECONDS = 5
 NO_WORKERS_SECONDS = 60  # once work has begun; a nanny or an autoscaler may bring one back
 _BLOCK_BYTES = 16 << 20
 _MAX_RESENDS = 5
@@ -98,7 +99,7 @@ class Cluster(contextlib.ExitStack):
         return list(self._client.nthreads())
 
     def _check_workers(self) -> None:
-        deadline = time.monotonic() + CONNECT_SECONDS
+        deadline = time.monotonic() + FIRST_WORKER_SECONDS
         while not self._workers():
             if time.monotonic() > deadline:
                 raise InputError(

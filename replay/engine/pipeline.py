@@ -20,7 +20,7 @@ _STEPS_AHEAD = 4
 @dataclass
 class _Lane:
     run: Run
-    next: int = -1  # the number of its next step; at −1 its policy has yet to be loaded
+    next: int = 0  # the number of its next step
     busy: bool = False
     progress: float = 0.0
 
@@ -94,7 +94,7 @@ class Pipeline:
                 self._settle()
 
     def _advance(self, lane: _Lane) -> bool:
-        run, before = lane.run, lane.progress
+        run, step, before = lane.run, self._steps[lane.next], lane.progress
 
         def tick(done: float) -> None:
             if self._ended.is_set():
@@ -102,12 +102,8 @@ class Pipeline:
             lane.progress = before + (step.progress - before) * done / len(step)
 
         try:
-            if lane.next < 0:
-                _ = run.player
-            else:
-                step = self._steps[lane.next]
-                run.advance(step, tick)
-                lane.progress = step.progress
+            run.advance(step, tick)
+            lane.progress = step.progress
         except InputError as error:
             if run.candidate.asked_for or not isinstance(error, UnsuitableError):
                 raise type(error)(f"{run.track.name}: {cause_of(error)}") from error.__cause__

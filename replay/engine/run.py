@@ -47,7 +47,6 @@ class Run:
     @cached_property
     def player(self) -> Player:
         player = self.candidate.start(self._seed, self._plan.memory_mb)
-        player.warm_up()
         self.track.lessons = 0 if player.learns else None
         return player
 
@@ -55,6 +54,8 @@ class Run:
         """Replay the next step, telling `tick` how many of its events are done."""
         player, track = self.player, self.track
         player.check_fits(whole.extent)
+        if whole.first == 0:
+            player.warm_up()
         for start, stop in self._pacer.slices(len(whole)):
             tick(start)
             step = whole.cut(start, stop)

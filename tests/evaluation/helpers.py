@@ -57,7 +57,15 @@ def write_csv(path, events):
     groups = events.contexts.features.tolist()
     chances = np.full(len(events), 1 / len(events.item_ids))
     chances = chances if events.propensities is None else events.propensities
-    rows = zip(groups, events.shown.tolist(), events.rewards.tolist(), chances.tolist(), strict=True)
+    rows = zip(
+        groups, events.shown.tolist(), events.rewards.tolist(), chances.tolist(), strict=True
+    )
     lines = [f"g{group},{arm},{reward:g},{chance!r}\n" for group, arm, reward, chance in rows]
     path.write_text("group,arm,reward,propensity\n" + "".join(lines))
     return path
+
+
+def wilson(share, count, z=1.959963984540054):
+    centre, scale = share + z**2 / (2 * count), 1 + z**2 / count
+    reach = z * np.sqrt(share * (1 - share) / count + z**2 / (4 * count**2))
+    return (centre - reach) / scale, (centre + reach) / scale

@@ -1,0 +1,139 @@
+"""Do intervals hold, and are winners real? Each row replays many simulated logs of known truth.
+
+Run as `python -m benchmarks.coverage [LOGS]`.
+"""
+
+import math
+import statistics
+import sys
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from replay import evaluate
+from tests.evaluation.helpers import simulated, wilson
+
+HALVING = 0.5 ** np.arange(10)
+
+
+class Setting(NamedTuple):
+    events: int
+    ctr: list[float]  # of each arm
+    logging: list[float] | None
+    policy: str
+    revenue: bool = False  # a click earns a log-normal amount, of mean 1 and σ = 1
+
+    @property
+    def truth(self) -> float:
+        arm = self.policy.partition("=")[2]
+        return self.ctr[int(arm)] if arm else statistics.fmean(self.ctr)
+
+
+def rising(low: float, high: float) -> list[float]:
+    return np.linspace(low, high, 10).tolist()
+
+
+SETTINGS = {
+    "Uniform, 4% CTR": Setting(5_000, rising(0.04, 0.02), None, "fixed:arm=0"),
+    "Uniform, 0.5% CTR (5 clicks)": Setting(10_000, rising(0.005, 0.003), None, "fixed:arm=0"),
+    "Skewed, rare arms best": Setting(10_000, rising(0.02, 0.1), [*HALVING], "random"),
+    "Skewed, rare arms worst": Setting(10_000, rising(0.1, 0.02), [*HALVING], "random"),
+    "Skewed, 0.5% CTR": Setting(10_000, rising(0.002, 0.008), [*HALVING], "random"),
+    "Every weight 1,000": Setting(20_000, [0.04, 0.1], [0.999, 0.001], "fixed:arm=1"),
+    "Weights from 0.4 to 1,000": Setting(
+        30_000, [0.04, 0.05, 0.03, 0.1], [0.6, 0.3, 0.09975, 0.00025], "random"
+    ),
+    "The same, 0.5% CTR": Setting(
+        30_000, [0.004, 0.004, 0.002, 0.01], [0.6, 0.3, 0.09975, 0.00025], "random"
+    ),
+    "Revenue, uniform": Setting(5_000, rising(0.04, 0.02), None, "fixed:arm=0", revenue=True),
+    "Revenue, skewed": Setting(10_000, rising(0.02, 0.1), [*HALVING], "random", revenue=True),
+}
+
+
+class Coverage(NamedTuple):
+    held: dict[str, float]  # the share of intervals that held the truth, by estimator
+    width: float  # the headline's, over Wilson's at the effective sample size: the median
+
+
+def coverage(setting: Setting, logs: int, estimator: str | None = None) -> Coverage:
+    held: dict[str, list[bool]] = {}
+    widths = []
+    for seed in range(logs):
+        events = simulated(setting.events, setting.ctr, setting.logging, seed)
+        if setting.revenue:
+            amounts = np.random.default_rng([seed, 1]).lognormal(-0.5, 1, len(events))
+            events = replace(events, rewards=events.rewards * amounts)
+        [row] = evaluate(events, setting.policy, seed, estimator=estimator).results
+        intervals = {name: each["ci95"] for name, each in row.estimates.items()}
+        for name, bounds in {"headline": row.ci95, **intervals}.items():
+            held.setdefault(name, []).append(
+                bool(bounds and bounds[0] <= setting.truth <= bounds[1])
+            )
+        if row.ci95 and row.ctr is not None and not setting.revenue:
+            low, high = wilson(min(max(row.ctr, 0), 1), row.ess)
+            widths.append((row.ci95[1] - row.ci95[0]) / (high - low))
+    shares = {name: statistics.fmean(each) for name, each in held.items()}
+    return Coverage(shares, statistics.median(widths) if widths else math.nan)
+
+
+def winners(
+    logs: int, equals: int = 10, lead: float = 0.0, ctr: float = 0.05, skewed: bool = False
+) -> tuple[float, float]:
+    """How often any winner is declared among fixed arms, and how often it is the first arm.
+
+    The log also shows ten worse arms, so that every candidate beats the log's own policy.
+    `lead` is the first arm's, in standard errors of the difference between two arms.
+    """
+    events, arms = 20_000, equals + 10
+    matches, first = events / arms, ctr
+    for _ in range(20):
+        first = ctr + lead * math.sqrt((first * (1 - first) + ctr * (1 - ctr)) / matches)
+    rates = [first] + [ctr] * (equals - 1) + [ctr / 10] * 10
+    logging = [*np.geomspace(0.05, 1, equals), *[1] * 10] if skewed else None
+    policies = [f"fixed:arm={arm}" for arm in range(equals)]
+    found = [
+        evaluate(simulated(events, rates, logging, seed), policies).decision.winner
+        for seed in range(logs)
+    ]
+    return 1 - found.count(None) / logs, found.count(policies[0]) / logs
+
+
+def overlapping(logs: int, shared: float = 0.9) -> tuple[float, float]:
+    """For two equally good policies that mostly agree: false winners, and the gap's coverage."""
+    declared = held = 0
+    for seed in range(logs):
+        events = simulated(20_000, [0.05, 0.05, 0.005, 0.005], seed=seed)
+        differs = np.random.default_rng([seed, 1]).random(len(events)) > shared
+        choices = {"a": np.zeros(len(events), np.int32), "b": differs.astype(np.int32)}
+        result = evaluate(replace(events, choices=choices), ["column:name=a", "column:name=b"])
+        [gap] = [row.versus_leader for row in result.results if row.versus_leader]
+        declared += result.decision.winner is not None
+        held += gap["ci95"][0] <= 0 <= gap["ci95"][1]
+    return declared / logs, held / logs
+
+
+def main(logs: int = 1000) -> None:
+    print(f"| {logs:,} logs each | Events | Headline | IPS | DR | Width ÷ Wilson's |")
+    print("|---|--:|--:|--:|--:|--:|")
+    for name, setting in SETTINGS.items():
+        held, width = coverage(setting, logs)
+        robust = coverage(setting, logs, "dr").held["dr"]
+        shares = " | ".join(f"{share:.1%}" for share in (held["headline"], held["ips"], robust))
+        ratio = "" if math.isnan(width) else f"{width:.2f}"
+        print(f"| {name} | {setting.events:,} | {shares} | {ratio} |", flush=True)
+    print(f"\n| {logs:,} logs each | A winner is declared |\n|---|--:|")
+    for name, share in (
+        ("Ten equally good policies", lambda: winners(logs)[0]),
+        ("The same, on a skewed log", lambda: winners(logs, skewed=True)[0]),
+        ("The same, at a 0.5% CTR", lambda: winners(logs, ctr=0.005)[0]),
+        ("Two equally good policies", lambda: winners(logs, equals=2)[0]),
+        ("Two that agree on 90% of events", lambda: overlapping(logs)[0]),
+        ("One of ten leads by five standard errors", lambda: winners(logs, lead=5)[1]),
+    ):
+        print(f"| {name} | {share():.1%} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
