@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -77,6 +78,17 @@ class Catalog:
             self.pool_starts.append(len(self.pool_items))
         return pool
 
+    def events(self, **fields: Any) -> Events:
+        """A batch of this catalog, given the fields that have a value for each event."""
+        return Events(
+            feature_names=list(self.names),
+            item_ids=list(self.item_ids),
+            item_features=self.item_features.build(),
+            pool_starts=np.array(self.pool_starts),
+            pool_items=np.array(self.pool_items),
+            **fields,
+        )
+
 
 class EventsBuilder:
     """Collects events one at a time, for row-by-row readers and for tests.
@@ -147,13 +159,8 @@ class EventsBuilder:
 
     def build(self) -> Events:
         weights = np.array(self._weights)
-        return Events(
-            feature_names=list(self.catalog.names),
+        return self.catalog.events(
             contexts=self._contexts.build(),
-            item_ids=list(self.catalog.item_ids),
-            item_features=self.catalog.item_features.build(),
-            pool_starts=np.array(self.catalog.pool_starts),
-            pool_items=np.array(self.catalog.pool_items),
             pools=np.array(self._pools),
             shown=np.array(self._shown),
             rewards=np.array(self._rewards),

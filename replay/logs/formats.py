@@ -10,6 +10,17 @@ if TYPE_CHECKING:
 FORMATS = {
     "r6a": "r6:R6A",
     "r6b": "r6:R6B",
+    "converted": "converted.reader:Converted",
+    "dsjson": "vowpal.dsjson:DsJson",
+    "armchair": "service_log:ServiceLog",
+    "jsonl": "tables.plain:JsonLines",
+    "parquet": "tables.plain:Parquet",
+    "vw": "vowpal.single:SingleLine",
+    "vw-adf": "vowpal.multi:MultiLine",
+    "obd": "obd:OpenBandit",
+    "tsv": "tables.plain:Tsv",
+    "csv": "tables.plain:Csv",
+    "frame": "tables.plain:Frame",
 }
 
 

@@ -1,7 +1,6 @@
 """A log, whatever its format, as a stream of events."""
 
 import hashlib
-import os
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -9,12 +8,14 @@ from typing import Any
 
 from bandits.errors import InputError
 from replay.events import Events
-from replay.logs.formats import FORMATS, reader_of
+from replay.logs.detection import detect
+from replay.logs.formats import reader_of
+from replay.logs.frames import is_frame
 from replay.logs.options import ReadOptions
 from replay.logs.paths import find_sources
 from replay.logs.reader import Reader
-from replay.logs.reading import Reading, quoted
-from replay.logs.source import File, Source
+from replay.logs.reading import Reading
+from replay.logs.source import Source
 
 
 class Log:
@@ -30,7 +31,7 @@ class Log:
 
     def batches(self) -> Iterator[Events]:
         """Pass over the log. No batch is empty, and a log with no usable event is an error."""
-        total = sum(source.size for source in self._reader.sources)
+        total = sum(source.size for source in self.sources)
         reading = Reading(self._reader.options.skip_bad, max(total, 1), stop=self._stop)
         self._current = reading
         empty = True
@@ -44,6 +45,11 @@ class Log:
             raise InputError(" ".join([f"{where or 'log'}: there are no usable events.", *why]))
         reading.done = reading.total
         self._finished = reading
+
+    def with_choices(self, choices: Sequence[str]) -> "Log":
+        """The same files, with these columns of choices."""
+        options = self.options.model_copy(update={"choices": tuple(choices)})
+        return Log(self.format, type(self._reader)(self.sources, options), self._opening_warnings)
 
     def stop(self) -> None:
         """From another thread, make `batches` raise `Stopped` at its next block."""
@@ -68,14 +74,23 @@ class Log:
         return self._reader.plain_ratio
 
     @property
+    def options(self) -> ReadOptions:
+        """The options in force, with those that the format implies."""
+        return self._reader.options
+
+    @property
+    def sources(self) -> Sequence[Source]:
+        return self._reader.sources
+
+    @property
     def files(self) -> list[Path]:
         """Standard input is a temporary file, which lasts as long as the log. A frame has none."""
-        return [source.path for source in self._reader.sources]
+        return [source.path for source in self.sources if source.frame is None]
 
     @property
     def names(self) -> list[str]:
         """What to call the files when speaking to the user."""
-        return [source.name for source in self._reader.sources]
+        return [source.name for source in self.sources]
 
     def checksum(self) -> str | None:
         """The SHA-256 of the files as stored, one after another: `cat FILES | sha256sum`."""
@@ -103,39 +118,34 @@ class _GivenEvents(Reader):
 
 
 def open_log(sources: Any, options: ReadOptions | None = None) -> Log:
-    """Open paths, folders, globs, "-", `File`s, a Polars or pandas frame, or `Events`."""
+    """Open paths, folders, globs, "-", `File`s, Polars or pandas frames, or `Events`."""
     if isinstance(sources, Log):
         return sources
     options = options or ReadOptions()
-    single = isinstance(sources, (str, os.PathLike, File, Events))
-    given = [sources] if single or not isinstance(sources, Iterable) else list(sources)
-    if not given:
-        raise InputError("No log was given. Name at least one file.")
+    given = listed(sources)
     if all(isinstance(each, Events) for each in given):
         return Log("events", _GivenEvents(given))
-    for each in given:
-        if not isinstance(each, (str, os.PathLike, File)):
+    found = detect(find_sources(given, options.encoding), options)
+    reader = reader_of(found.format)
+    if not reader.has_columns:
+        _refuse_columns(found.format, found.sources[0], options)
+    return Log(reader.reported_as or found.format, reader(found.sources, options), found.warnings)
+
+
+def listed(sources: Any) -> list[Any]:
+    single = isinstance(sources, (str, bytes)) or is_frame(sources)
+    given = list(sources) if isinstance(sources, Iterable) and not single else [sources]
+    if not given:
+        raise InputError("No log was given. Name at least one file.")
+    return given
+
+
+def _refuse_columns(format: str, source: Source, options: ReadOptions) -> None:
+    """An option that would change nothing is refused, lest the user think that it did."""
+    for name in ("arm", "reward", "propensity", "pool", "context", "choices", "arm_features"):
+        if getattr(options, name):
+            option = "A column: policy" if name == "choices" else "--" + name.replace("_", "-")
             raise InputError(
-                f"Expected paths, or a Polars or pandas frame, found {type(each).__name__}."
+                f"{option} is for tables with named columns, but {source.name} is in the format "
+                f"{format}, which fixes what each field means. Leave it out."
             )
-    format, files, warnings = _detect(find_sources(given, options.encoding), options.format)
-    return Log(format, reader_of(format)(files, options), warnings)
-
-
-def _detect(sources: list[Source], stated: str | None) -> tuple[str, list[Source], list[str]]:
-    formats: dict[Source, str] = {}
-    for source in sources:
-        if not (source.is_parquet or source.first_lines):
-            raise InputError(f"{source.name}: the file is empty.")
-        formats[source] = stated or format_of(source)
-    return formats[sources[0]], sources, []
-
-
-def format_of(source: Source) -> str:
-    for format in FORMATS:
-        if reader_of(format).recognises(source):
-            return format
-    raise InputError(
-        f"{source.name}: unknown format; it starts with {quoted(source.first_lines[0])}. "
-        f"If it is one of {', '.join(FORMATS)}, name it with --format."
-    )

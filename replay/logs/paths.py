@@ -3,44 +3,49 @@
 import glob
 import os
 import re
-import shutil
 import sys
-import tempfile
-import weakref
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import BinaryIO
 
 from bandits.errors import InputError
-from replay.logs.source import File, Source
+from replay.logs.frames import FrameSource, is_frame
+from replay.logs.source import File, Source, temporary_copy
 
-Location = str | os.PathLike[str] | File
 
-
-def find_sources(locations: Iterable[Location], encoding: str | None) -> list[Source]:
+def find_sources(locations: Iterable[object], encoding: str | None) -> list[Source]:
     return [source for location in locations for source in _expand(location, encoding)]
 
 
-def _expand(location: Location, encoding: str | None) -> Iterator[Source]:
+def _expand(location: object, encoding: str | None) -> Iterator[Source]:
+    if isinstance(location, Source):
+        yield location
+        return
     if isinstance(location, File):
         yield Source(location, encoding)
         return
+    if is_frame(location):
+        yield FrameSource(location, "the frame")
+        return
+    if not isinstance(location, (str, os.PathLike)):
+        raise InputError(
+            f"Expected paths, or a Polars or pandas frame, found {type(location).__name__}."
+        )
     name = os.fspath(location)
     path = os.path.expanduser(name)
     if name == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError('"-" reads standard input, but nothing is piped in.')
-        yield spool(sys.stdin.buffer, "standard input", encoding)
+        yield _spooled(sys.stdin.buffer, "standard input", encoding)
     elif os.path.isfile(path):
-        yield Source(File(path), encoding)
+        yield _found(path, encoding)
     elif os.path.isdir(path):
         files = sorted(_files_under(path), key=_natural_order)
         if not files:
             raise InputError(f"{name}: the folder holds no files.")
-        yield from (Source(File(file), encoding, named=False) for file in files)
+        yield from (_found(file, encoding, in_folder=True) for file in files)
     elif os.path.exists(path):  # a pipe, which can be read only once
         with open(path, "rb") as pipe:
-            yield spool(pipe, name, encoding)
+            yield _spooled(pipe, name, encoding)
     elif matches := sorted(glob.glob(path, recursive=True), key=_natural_order):
         # `logs/**` matches folders as well as the files in them, which must not come twice.
         files = [match for match in matches if os.path.isfile(match)]
@@ -69,15 +74,13 @@ def _natural_order(path: str) -> list[int | str]:
     return [int(part) if place % 2 else part for place, part in enumerate(parts)]
 
 
-def spool(stream: BinaryIO, name: str, encoding: str | None = None) -> Source:
-    """Copy a stream to a file, which lasts as long as the source does."""
-    handle, path = tempfile.mkstemp(prefix="armchair-")
-    source = Source(File(path, name), encoding)
-    remove = weakref.finalize(source, Path(path).unlink, missing_ok=True)
-    try:
-        with open(handle, "wb") as file:
-            shutil.copyfileobj(stream, file, 1 << 20)
-    except BaseException:
-        remove()
-        raise
+def _found(path: str, encoding: str | None, in_folder: bool = False) -> Source:
+    source = Source(File(path), encoding)
+    source.alone, source.in_folder = False, in_folder
+    return source
+
+
+def _spooled(stream: BinaryIO, name: str, encoding: str | None) -> Source:
+    source = Source(File("", name), encoding)
+    source.path = temporary_copy(stream, source)
     return source

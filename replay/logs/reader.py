@@ -13,6 +13,9 @@ class Reader(ABC):
     """Reads files of one format as one stream. To add one, list its class in `formats.py`."""
 
     plain_ratio = False  # whether, by the format's convention, CTR ignores the size of the pool
+    has_columns = False  # whether options such as --arm and --context apply
+    mixes = False  # whether its files can share a stream with those of other formats that mix
+    reported_as: str | None = None  # the format's name in results, if not the one it is listed by
 
     def __init__(self, sources: Sequence[Source], options: ReadOptions) -> None:
         self.sources = sources

@@ -2,12 +2,15 @@
 
 import io
 import os
+import shutil
+import tempfile
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -32,20 +35,34 @@ class File:
 
 
 class Source:
-    def __init__(self, file: File, encoding: str | None = None, named: bool = True) -> None:
+    frame: Any = None  # where the log is a data frame rather than a file
+
+    def __init__(self, file: File, encoding: str | None = None) -> None:
         self.path = Path(file.path)
         self.name = file.name or str(file.path)
         self.max_bytes = file.max_bytes
         self.encoding = encoding
-        self.named = named  # False if it was only found in a folder
+        self.alone = True  # whether the files beside it are out of bounds
+        self.in_folder = False  # whether it was found in a folder, rather than named
 
     @property
     def size(self) -> int:
         return self.path.stat().st_size
 
-    @property
+    @cached_property
     def is_parquet(self) -> bool:
         return self._start.startswith(b"PAR1\x15")
+
+    @cached_property
+    def unpacked_path(self) -> Path:
+        """For formats that need to seek: the file itself, or a copy if it is packed."""
+        with self.unpacked() as (stream, _):
+            return temporary_copy(stream, self) if stream.packing else self.path
+
+    def release(self) -> None:
+        """Forget the file's start, so that a log of many files takes no more memory than one."""
+        for cached in ("head", "first_lines", "_start"):
+            vars(self).pop(cached, None)
 
     @property
     def unit(self) -> str:
@@ -137,6 +154,27 @@ class Source:
         return line
 
 
+def temporary_copy(stream: Any, owner: object) -> Path:
+    """Copy a stream to a file, which lasts as long as its owner."""
+    handle, name = tempfile.mkstemp(prefix="armchair-")
+    remove = weakref.finalize(owner, Path(name).unlink, missing_ok=True)
+    try:
+        with open(handle, "wb") as file:
+            shutil.copyfileobj(stream, file, 1 << 20)
+    except BaseException:
+        remove()
+        raise
+    return Path(name)
+
+
 def padded(text: bytes) -> Bytes:
     """The text as a block that kernels can take."""
     return np.frombuffer(bytearray(text) + bytes(PADDING), np.uint8, len(text))
+
+
+def line_length(text: Bytes) -> int:
+    """The length of a block's first line, with its line feed."""
+    size = 1 << 10
+    while not (ends := text[:size] == ord("\n")).any():
+        size *= 8
+    return int(ends.argmax()) + 1

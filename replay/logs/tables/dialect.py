@@ -1,0 +1,108 @@
+"""How a CSV file is written: its separator, its header and its decimal mark."""
+
+import contextlib
+import csv
+import itertools
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+
+from replay.logs.options import ReadOptions
+from replay.logs.reading import BadRecord
+from replay.logs.tables.columns import USUAL_NAMES, folded
+from replay.logs.tables.values import as_reward, decimal_marks
+
+_SEPARATORS = ",\t;|"
+_SAMPLE_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str
+    names: list[str]
+    header: str  # as it stands in the file
+    first_line: int  # the number of the line after the header
+    sample: list[list[str]]  # the rows after the header
+    named: bool  # whether the header was found by the names in it
+
+    @property
+    def could_be_log(self) -> bool:
+        """Prose has commas too, but no cell that could be a reward."""
+        return self.named or any(map(_is_reward, itertools.chain(*self.sample)))
+
+    def decimal(self, stated: str | None) -> str | None:
+        """The decimal mark, or None if the first rows leave it open."""
+        marks = {stated} if stated else decimal_marks(itertools.chain(*self.sample))
+        if len(marks) == 1:
+            return marks.pop()
+        return "." if marks and self.separator == "," else None
+
+
+def _is_reward(cell: str) -> bool:
+    for decimal in ".,":
+        with contextlib.suppress(BadRecord):
+            as_reward(cell, decimal)
+            return True
+    return False
+
+
+def clean(text: str) -> str:
+    """Trim a cell, and compose its accents, which macOS stores apart from their letters."""
+    return unicodedata.normalize("NFC", text.strip().strip("\0"))
+
+
+def sniff(head: str, options: ReadOptions) -> Dialect | None:
+    """Find the header, below any titles. Return None if the text is no table."""
+    lines = head.split("\n")[:-1]
+    stated = re.fullmatch(r'"?sep=(.)"?\r?', lines[0]) if lines else None
+    separators = stated[1] if stated and stated[1].isascii() else _SEPARATORS
+    known = {name for names in USUAL_NAMES.values() for name in names} | {"item_id"}
+    known |= {folded(name) for role in USUAL_NAMES if (name := getattr(options, role))}
+    best, best_rank = None, (False, 0.0, 0)
+    for separator in "\t" if options.format == "tsv" else separators:
+        rows = _split(lines, separator)
+        place, named = _header_among([cells for cells, _, _ in rows], known)
+        if place is None:
+            continue
+        cells, start, end = rows[place]
+        sample = [cells for cells, _, _ in rows[place + 1 :]]
+        regular = (sum(len(row) == len(cells) for row in sample) + 1) / (len(sample) + 1)
+        if (named or regular >= 0.8) and (rank := (named, regular, len(cells))) > best_rank:
+            header = "\n".join(lines[start:end]).rstrip("\r")
+            best = Dialect(separator, list(map(clean, cells)), header, end + 1, sample, named)
+            best_rank = rank
+    return best
+
+
+def _split(lines: list[str], separator: str) -> list[tuple[list[str], int, int]]:
+    """The first rows that are not empty, each with the span of its lines."""
+    reader = csv.reader(
+        (line.replace("\r", "") + "\n" for line in lines),
+        delimiter=separator,
+        skipinitialspace=True,
+    )
+    rows: list[tuple[list[str], int, int]] = []
+    while len(rows) < _SAMPLE_ROWS and (start := reader.line_num) < len(lines):
+        try:
+            cells = next(reader)
+        except csv.Error:  # a field too long for this module, which says nothing of the header
+            continue
+        if any(map(str.strip, cells)):
+            rows.append((cells, start, reader.line_num))
+    return rows
+
+
+def _header_among(rows: list[list[str]], known: set[str]) -> tuple[int | None, bool]:
+    """The header's place, and whether it was found by the names in it."""
+    if not rows:
+        return None, False
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    by_shape = None
+    for place, cells in enumerate(rows[:30]):
+        if len(known.intersection(map(folded, cells))) >= 2:
+            return place, True
+        full = 2 * sum(bool(cell.strip()) for cell in cells) > width
+        if by_shape is None and len(cells) == width > 1 and full:
+            by_shape = place
+    return by_shape, False
