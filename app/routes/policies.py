@@ -18,6 +18,7 @@ router = api_router("Policies")
 
 CREATED_OR_NOT: Responses = example(examples.POLICY, 201) | {
     200: {"model": PolicyState, "description": "The policy existed."}
+    | example(examples.POLICY)[200]
 }
 MODEL_FILE = example(examples.MODEL_FILE, media_type="application/octet-stream")
 _JSON_LINES = "application/x-ndjson"

@@ -52,7 +52,8 @@ class Runner:
             with contextlib.suppress(Unavailable):
                 await self._store.write(jobs.renew, job, status="queued")
             raise
-        if outcome and await self._store.write(jobs.renew, job, **outcome):
+        if outcome is not None:
+            await self._store.write(jobs.renew, job, **outcome)
             logger.info("job ended", extra={"job": job.id, "status": outcome["status"]})
 
     async def _run_while_leased(self, job: Job) -> dict[str, Any] | None:
@@ -109,11 +110,13 @@ class Runner:
             async for line in process.stdout:
                 if line.endswith(b"\n"):
                     news |= orjson.loads(line)
-        finally:
+        except BaseException:
             with contextlib.suppress(ProcessLookupError):
                 process.kill()
-            process.stdin.close()
+            raise
+        finally:
             await process.wait()
+            process.stdin.close()
 
     def _keep_outputs(self, job: Job, folder: Path) -> None:
         for path in folder.iterdir():
