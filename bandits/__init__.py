@@ -1,5 +1,6 @@
 """Contextual-bandit policies.
 
+>>> from bandits import create
 >>> policy = create("linucb:kappa=0.5")
 >>> policy.learn({"device": "phone"}, "sport", reward=1)
 >>> policy.choose({"device": "phone"}, ["news", "sport"])

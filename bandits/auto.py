@@ -16,7 +16,7 @@ class Auto(Settings):
 
     >>> from bandits import create
     >>> policy = create("auto")
-    >>> for price in range(100, 900, 10):
+    >>> for price in [500, 100, 900, 300, 700] * 20:
     ...     policy.learn({"price": price}, "sale", reward=price / 10)
     ...     policy.learn({"price": price}, "plain", reward=50)
     >>> [policy.choose({"price": price}, ["sale", "plain"]) for price in (200, 800)]

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import types
-from numba.extending import overload_method
+from numba.extending import intrinsic, overload_method
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -63,6 +63,22 @@ def method(function: F) -> F:
         overload_method(types.BaseNamedTuple, name, jit_options=options, strict=False)(select)
     _methods[name][function.__module__, function.__qualname__.rpartition(".")[0]] = function
     return function
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def index_at(_: Any, indices: Any, place: Any) -> Any:
+    """`indices[place]` as an unsigned index, in a loop that must not use vector instructions.
+
+    Their gathers and scatters are several times slower than plain loads on short sparse rows. The
+    compiler leaves a loop alone if it has an atomic load, which costs nothing more.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(indices)(context, builder, values[0])
+        index = builder.load_atomic(builder.gep(array.data, [values[1]]), "unordered", 4)
+        return builder.zext(index, context.get_value_type(types.uint64))
+
+    return types.uint64(indices, types.int64), build
 
 
 def _cached(compiled: Any) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 from bandits.arrays import Flags, Indices, Offsets, Vector
 from bandits.batch import Batch, Replayed
 from bandits.draws import mix, uniform
-from bandits.jit import bare_kernel, inline, view
+from bandits.jit import bare_kernel, index_at, inline, view
 from bandits.models.base import Model
 from bandits.rules import Rule
 
@@ -154,8 +154,8 @@ def _is_beaten(
     """
     event = run.order[step]
     shown, pool = batch.shown[event], _pool_of(batch, event)
-    for item in pool:
-        run.visits[np.uint32(item)] = 2 * step
+    for place in range(len(pool)):
+        run.visits[index_at(pool, place)] = 2 * step
     lazy, remembered = len(run.predictions) == 0, len(run.winners)
     # One call to `score` serves all three sources of candidates, so that it is compiled once.
     for turn in range(-1, remembered + len(pool)):

@@ -10,7 +10,7 @@ from bandits.arrays import Keys, Offsets, Vector
 from bandits.batch import Batch
 from bandits.directory import Directory
 from bandits.draws import mix
-from bandits.jit import inline, kernel, method
+from bandits.jit import index_at, inline, kernel, method
 
 _CONSTANT_KEY = 0
 
@@ -50,7 +50,7 @@ class Point(NamedTuple):
                 total += self.values[place] * vector[place]
         else:
             for place in range(self.size[0]):
-                total += self.values[place] * vector[self.columns[place]]
+                total += self.values[place] * vector[index_at(self.columns, place)]
         return total
 
     @method
@@ -65,7 +65,7 @@ class Point(NamedTuple):
     def touch(self, directory: Directory, lesson: int) -> None:
         """Note that these features took part in a lesson."""
         for place in range(1, self.size[0]):
-            directory.used[self.columns[place]] = lesson
+            directory.used[index_at(self.columns, place)] = lesson
 
     @method
     def load_axis(self, column: int, value: float) -> None:

@@ -56,7 +56,8 @@ def parse(spec: str) -> Settings:
     >>> parse("linucb:kappa=0.50,ridge=1").spec
     'linucb:kappa=0.5'
     """
-    kind, values = split(spec)
+    kind = spec.partition(":")[0].strip()
+    values = split(spec)[1] if kind in KINDS else {}
     try:
         return validate({"kind": kind, **values})
     except InputError as error:

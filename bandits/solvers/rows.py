@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandits.arrays import Indices, Offsets, Vector
-from bandits.jit import inline
+from bandits.jit import index_at, inline
 
 DENSE = -1
 
@@ -38,7 +38,7 @@ def dot(rows: Rows, i: int, vector: Vector) -> float:
     else:
         first, columns = np.uint64(rows.column_starts[i]), rows.columns
         for j in range(size):
-            total += values[start + np.uint64(j)] * vector[np.uint32(columns[first + np.uint64(j)])]
+            total += values[start + np.uint64(j)] * vector[index_at(columns, first + np.uint64(j))]
     return total
 
 
@@ -52,7 +52,7 @@ def add(rows: Rows, i: int, factor: float, vector: Vector) -> None:
     else:
         first, columns = np.uint64(rows.column_starts[i]), rows.columns
         for j in range(size):
-            column = np.uint32(columns[first + np.uint64(j)])
+            column = index_at(columns, first + np.uint64(j))
             vector[column] += factor * values[start + np.uint64(j)]
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from bandits.arrays import Flags, Matrix, Offsets, Vector, enlarged
 from bandits.draws import mix
-from bandits.jit import bare_kernel, inline, method
+from bandits.jit import bare_kernel, index_at, inline, method
 from bandits.point import Point
 from bandits.solvers.reservoir import Reservoir, members_of
 from bandits.solvers.rows import DENSE, Rows, add
@@ -156,7 +156,7 @@ def _solve_for_phi(
     push = 1.0 / (count * solver.largest[slot] + ridge)
     size, shrink = count * push, count * solver.largest[slot] * push
     for place in range(x.size[0]):
-        whole_x[x.columns[place]] = x.values[place]
+        whole_x[index_at(x.columns, place)] = x.values[place]
     # φ = along·x + scale·rest, so that a step touches only the drawn row's columns.
     along, scale, estimate, total = 0.0, 1.0, 0.0, 0.0
     for step in range(steps):
@@ -173,7 +173,7 @@ def _solve_for_phi(
         if step >= steps // 2:
             total += estimate
     for place in range(x.size[0]):
-        whole_x[x.columns[place]] = 0.0
+        whole_x[index_at(x.columns, place)] = 0.0
     for column in range(len(rest)):
         rest[column] = 0.0
     return total / (steps - steps // 2)
@@ -191,7 +191,7 @@ def _two_dots(rows: Rows, row: int, first: Vector, second: Vector) -> tuple[floa
     else:
         columns = rows.columns[rows.column_starts[row] :]
         for place in range(len(values)):
-            column = np.uint32(columns[place])
+            column = index_at(columns, place)
             one += values[place] * first[column]
             two += values[place] * second[column]
     return one, two

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bandits.arrays import Vector
-from bandits.jit import inline, view
+from bandits.jit import index_at, inline, view
 from bandits.point import Point
 
 
@@ -17,6 +17,11 @@ from bandits.point import Point
 def row_of(triangle: Vector, row: int) -> Vector:
     start = row * (row + 1) // 2
     return triangle[start : start + row + 1]
+
+
+@view
+def _from(triangle: Vector, row: np.uint64) -> Vector:
+    return triangle[row * (row + np.uint64(1)) >> np.uint64(1) :]
 
 
 @inline
@@ -28,18 +33,36 @@ def _row_times(row: Vector, x: Point, count: int, dense: bool) -> float:
             total += row[place] * x.values[place]
     else:
         for place in range(count):
-            total += row[x.columns[place]] * x.values[place]
+            total += row[index_at(x.columns, place)] * x.values[place]
     return total
 
 
 @inline
 def quadratic(inverse: Vector, x: Point) -> float:
     """xᵀA⁻¹x."""
-    dense = x.is_dense()
+    dense, size, values = x.is_dense(), x.size[0], x.values
+    singly = size if dense else size % 4
     total = 0.0
-    for place in range(x.size[0]):
-        row, value = row_of(inverse, np.int64(x.columns[place])), x.values[place]
+    for place in range(singly):
+        row, value = row_of(inverse, np.int64(x.columns[place])), values[place]
         total += value * (2.0 * _row_times(row, x, place, dense) + row[-1] * value)
+    # Four sparse rows at a time share their loads of x, and wait for memory together.
+    for first in range(singly, size, 4):
+        i, j = index_at(x.columns, first), index_at(x.columns, first + 1)
+        k, m = index_at(x.columns, first + 2), index_at(x.columns, first + 3)
+        a, b, c, d = _from(inverse, i), _from(inverse, j), _from(inverse, k), _from(inverse, m)
+        u, v, w, z = values[first], values[first + 1], values[first + 2], values[first + 3]
+        sum_a = 0.5 * a[i] * u
+        sum_b = 0.5 * b[j] * v + b[i] * u
+        sum_c = 0.5 * c[k] * w + c[i] * u + c[j] * v
+        sum_d = 0.5 * d[m] * z + d[i] * u + d[j] * v + d[k] * w
+        for place in range(first):
+            column, value = index_at(x.columns, place), values[place]
+            sum_a += a[column] * value
+            sum_b += b[column] * value
+            sum_c += c[column] * value
+            sum_d += d[column] * value
+        total += 2.0 * (sum_a * u + sum_b * v + sum_c * w + sum_d * z)
     return total
 
 

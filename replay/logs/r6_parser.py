@@ -59,8 +59,9 @@ class Parser:
         if tally[r6.MISSING]:
             self._reading.skip(source, tally[r6.FIRST_MISSING], NOT_IN_POOL, tally[r6.MISSING])
         if tally[r6.ODD_LINE]:
+            place = source.place(tally[r6.ODD_LINE])
             self._reading.warn(
-                f"{source.place(tally[r6.ODD_LINE])}: an article has feature {tally[r6.ODD_INDEX]}. "
+                f"{place}: an article has feature {tally[r6.ODD_INDEX]}. "
                 "R6A's are 1 to 6, so any other is ignored.",
                 topic="odd article feature",
             )

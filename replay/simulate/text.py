@@ -69,7 +69,7 @@ def _add_r6a(lines: _Lines, stretch: "Stretch", random: np.random.Generator) -> 
         lines.add([f"{number:03}" for number in range(1000)], low)
     lines.add([" 1:1.000000"])
     articles = [
-        f" |{id} {' '.join(f'{index}:{value:.6f}' for index, value in enumerate(row, 2))} 1:1.000000"
+        f" |{id} {' '.join(f'{at}:{value:.6f}' for at, value in enumerate(row, 2))} 1:1.000000"
         for id, row in zip(stretch.ids, stretch.article_features, strict=True)
     ]
     lines.add(articles, random.random(stretch.chances.shape).argsort(axis=1))
