@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import replay
-from app.cli.table import printable, show
+from app.cli.table import show
 from bandits.errors import InputError
+from bandits.files import replacing
+from replay.answer.wording import printable
 from replay.options import checked_options
 from replay.outputs import check_output
 
@@ -51,7 +53,8 @@ def replay_and_print(
         from replay.report import render
 
         command = shlex.join(["armchair", *sys.argv[1:]])
-        report.write_text(render(result.to_dict(), command, result.files), encoding="utf-8")
+        with replacing(report) as partial:
+            partial.write_text(render(result.to_dict(), command, result.files), encoding="utf-8")
         print(f"Wrote the report to {report}.", file=sys.stderr)
 
 

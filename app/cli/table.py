@@ -1,6 +1,5 @@
 """A result as plain text that reads well at 80 columns."""
 
-import re
 import shlex
 import shutil
 import textwrap
@@ -8,15 +7,9 @@ import unicodedata
 from collections.abc import Sequence
 
 from replay.answer.result import PolicyResult, Result
-from replay.answer.wording import counted, figure
+from replay.answer.wording import counted, figure, printable
 
-_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _MAX_SWEEP_ROWS = 30
-
-
-def printable(text: str) -> str:
-    """Names come from logs, and must not be able to send commands to the terminal."""
-    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def show(result: Result) -> str:

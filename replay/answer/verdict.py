@@ -7,7 +7,7 @@ luck, though, so that test is corrected for their number.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from replay.answer.judge import Judge
 from replay.answer.wording import counted, figure
@@ -20,6 +20,7 @@ _HOPELESS = 1000  # times as many events
 @dataclass(frozen=True)
 class Verdict:
     sentence: str
+    outcome: Literal["winner", "log", "undecided", "unanswerable"] = "unanswerable"
     leader: str | None = None  # the candidate with the highest estimate
     winner: str | None = None  # the leader, if it surely beats the others and the log's own policy
     more_events: int | None = None  # about how many more would tell, if this log cannot
@@ -44,7 +45,7 @@ def decide(
         return Verdict(f"{the} log cannot answer: no policy matched any of its events.")
     leader = max(candidates, key=lambda each: each.value)
     if leader.doubt:
-        return Verdict(f"{the} log cannot answer: {leader.doubt}.", leader.name)
+        return Verdict(f"{the} log cannot answer: {leader.doubt}.", leader=leader.name)
 
     own = Contender("the log's own policy", judge.own)
     top, *rest = sorted([*candidates, own], key=lambda each: -each.value)
@@ -65,6 +66,7 @@ def decide(
             f"{subject} is {'best' if len(rest) > 1 else 'better'}: its {judge.metric} of "
             f"{figure(top.value, judge.metric)} beats {' and '.join(beaten)} by more than chance "
             "explains.",
+            "log" if top is own else "winner",
             leader.name,
             None if top is own else top.name,
         )
@@ -79,10 +81,12 @@ def decide(
     growths = [growth for _, test, z in open_tests if (growth := test.growth_needed(z))]
     if not growths:
         same = open_tests[0][1].identical
-        return Verdict(sentence + ("; they chose alike." if same else "."), leader.name)
+        return Verdict(
+            sentence + ("; they chose alike." if same else "."), "undecided", leader.name
+        )
     more = max(int(float(f"{events * (max(growths) - 1):.2g}")), 1)
     if max(growths) > _HOPELESS:
         sentence += f"; a gap this small would take over {_HOPELESS:,} times as many events."
     else:
         sentence += f"; a gap of this size would take about {counted(more, 'more event')} to show."
-    return Verdict(sentence, leader.name, None, more)
+    return Verdict(sentence, "undecided", leader.name, None, more)

@@ -1,6 +1,14 @@
 """Numbers and lists as people read them."""
 
+import re
 from collections.abc import Sequence
+
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """Names come from logs, and must not be able to send commands to the terminal."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def figure(value: float | None, metric: str) -> str:

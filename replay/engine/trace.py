@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from bandits.arrays import Flags
+from bandits.files import replacing
 from replay.engine.steps import Step
 
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
@@ -42,7 +43,7 @@ class Trace(contextlib.ExitStack):
 
     def write(self, keep: list[bool]) -> None:
         """Write the file, from the parts of the policies that finished."""
-        with self._path.open("w", encoding="utf-8", newline="") as file:
+        with replacing(self._path) as path, path.open("w", encoding="utf-8", newline="") as file:
             file.write("policy,event,arm,reward\n")
             for part, kept in zip(self._parts, keep, strict=True):
                 if kept:

@@ -42,7 +42,7 @@ def test_a_close_call_says_how_many_more_events_it_takes():
 def test_the_log_can_win():
     result = evaluate(exact(20, 30, 400), arms(0, 1))
     assert result.verdict.startswith("The log's own policy is best")
-    assert result.decision.winner is None
+    assert (result.decision.outcome, result.decision.winner) == ("log", None)
 
 
 def test_twins_are_a_tie():
