@@ -57,5 +57,8 @@ class Chart:
     @staticmethod
     def _axis(log: bool) -> dict[str, Any]:
         scale = {"type": "log", "nice": False} if log else {"nice": False}
-        axis = {"format": ",.6~f", "tickCount": 5, "gridColor": "#eee"}
+        label = "format(datum.value, abs(datum.value) < 1e8 ? ',.9~f' : '~e')"
+        axis = {"labelExpr": label, "tickCount": 5, "gridColor": "#eee"}
+        if log:  # Ticks between the powers of ten get a label only where there is room.
+            axis["labelExpr"] = f"datum.label ? {label} : ''"
         return {"scale": scale, "axis": axis}

@@ -172,7 +172,7 @@ def _claims(training: list[Row], throughput: list[Row], speed: list[Row]) -> lis
 
     fixed = np.max([gaps(f"Fixed{period}") for period in PERIODS], axis=0).tolist()
     tracking, widest = max(row["tracking_error_percent"] for row in training), speed[-1]
-    paper_ratio = widest["paper_ratio"] or 1.0
+    paper_ratio = widest["paper_ratio"]
     return [
         Claim(
             f"After {STEPS} steps, batchTDQ is close to LSTDQ",
@@ -191,8 +191,8 @@ def _claims(training: list[Row], throughput: list[Row], speed: list[Row]) -> lis
         ),
         Claim(
             f"fLSPI evaluates a policy faster, at {widest['features']:,} features",
-            f"{paper_ratio:.0f}×",
+            f"{paper_ratio:.0f}×" if paper_ratio else "not tried",
             f"{widest['ratio']:,.0f}×",
-            widest["ratio"] >= paper_ratio,
+            widest["ratio"] >= (paper_ratio or 1),
         ),
     ]

@@ -32,7 +32,9 @@ def compare(samples: Samples, clock: Callable[[], float] = time.perf_counter) ->
     transitions, options = prepare(samples)
     policy = batch_tdq(transitions, np.zeros(transitions.width), steps=STEPS, seed=0, **options)
     solve = partial(_plain_lstdq, samples, samples.features(), policy)
+    start = clock()
     exact = solve()
+    slow = min(1000 * (clock() - start), milliseconds(solve))
 
     def sampled(steps: int, seed: int) -> Vector:
         return batch_tdq(transitions, policy, steps, seed, **options)
@@ -48,7 +50,6 @@ def compare(samples: Samples, clock: Callable[[], float] = time.perf_counter) ->
     while error(enough) > CLOSE and enough < _MOST_STEPS:
         enough += max(50, enough // 500 * 50)
     fast, close = sampled_ms(STEPS), sampled_ms(enough)
-    slow = min(milliseconds(solve) for _ in range(2))
     paper = PAPER.get(transitions.width)
     return {
         "features": transitions.width,
