@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 Point = tuple[float, float | None]
 
 _LABEL_GAP = 7.0  # between the labels at the lines' ends
+_MOST_DOTS = 16
 _SUFFIXES = ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k"))
 
 
@@ -65,6 +66,7 @@ class Series(NamedTuple):
 class Line(NamedTuple):
     series: Series
     path: str
+    dots: list[tuple[float, float]]  # if the points are so few that each should show
     tag_at: float
 
 
@@ -78,8 +80,16 @@ def line_chart(x: Axis, y: Axis, series: Sequence[Series]) -> Chart:
     drawn = [each for each in series if any(value is not None for _, value in each.points)]
     ends = [[value for _, value in each.points if value is not None][-1] for each in drawn]
     tags = _spread([100 - y.within(end) for end in ends])
-    lines = [Line(each, _path(x, y, each.points), at) for each, at in zip(drawn, tags, strict=True)]
+    lines = [
+        Line(each, _path(x, y, each.points), _dots(x, y, each.points), at)
+        for each, at in zip(drawn, tags, strict=True)
+    ]
     return Chart(x, y, lines)
+
+
+def _dots(x: Axis, y: Axis, points: Sequence[Point]) -> list[tuple[float, float]]:
+    known = [(x.at(place), 100 - y.at(value)) for place, value in points if value is not None]
+    return [dot for dot in known if 0 <= dot[1] <= 100] if len(known) <= _MOST_DOTS else []
 
 
 def _path(x: Axis, y: Axis, points: Sequence[Point]) -> str:
@@ -114,6 +124,8 @@ def _label(value: float, step: float, metric: str) -> str:
         return "0"
     if not suffix and not 1e-5 <= step < 1e15:
         return f"{value:.6g}"
-    scale, suffix = next((each for each in _SUFFIXES if step >= each[0]), (scale, suffix))
+    large = (each for each in _SUFFIXES if abs(value) >= each[0] and step >= each[0] / 10)
+    scale, suffix = next(large, (scale, suffix))
     decimals = max(-math.floor(math.log10(step / scale) + 1e-9), 0)
-    return f"{value / scale:,.{decimals}f}{suffix}"
+    digits = f"{value / scale:,.{decimals}f}"
+    return (digits.removesuffix(".0") if scale > 1 else digits) + suffix

@@ -39,7 +39,7 @@ class Standings:
     def __init__(self, result: Json) -> None:
         self.result, self.log, self.metric = result, result["log"], result["metric"]
         self.verdict = result["verdict"]
-        self.outcome = _outcome(self.verdict)
+        self.outcome = self.verdict["outcome"]
         self.is_sweep = "choice" in result
         self.choice: Json | None = result.get("choice")
         self.featured = self.choice["policy"] if self.choice else self.verdict["leader"]
@@ -99,11 +99,3 @@ class Standings:
         ends = [end for span in spans if span[1] - span[0] <= widest for end in span]
         values = [*ends, *(row["ctr"] for row in known), *self.log["ci95"], self.log["ctr"]]
         return Axis.around(values, self.metric)
-
-
-def _outcome(verdict: Json) -> str:
-    if verdict["winner"]:
-        return "winner"
-    if "log cannot answer" in verdict["sentence"]:
-        return "unanswerable"
-    return "undecided" if "log cannot tell" in verdict["sentence"] else "log"

@@ -6,11 +6,8 @@ from typing import Any
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from replay.answer.wording import counted, figure
+from replay.answer.wording import counted, figure, printable
 
-_CONTROLS = re.compile(
-    "[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]"
-)
 _LONGEST_NAME = 120
 NOTHING = "–"
 
@@ -53,7 +50,7 @@ def clipped(text: str, most: int = _LONGEST_NAME) -> str:
 
 def name(text: str) -> Markup:
     """A user's name for something. It cannot turn the text around it, and wraps at commas."""
-    parts = re.split(r"(?<=[:,/])", _visible(clipped(text)))
+    parts = re.split(r"(?<=[:,/])", printable(clipped(text)))
     return Markup('<bdi class="name">{}</bdi>').format(Markup("<wbr>").join(map(escape, parts)))
 
 
@@ -95,6 +92,5 @@ def _whole(count: float | None) -> str:
 
 
 def _visible(value: Any) -> Any:
-    if isinstance(value, str) and not isinstance(value, Markup):
-        return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], value)
-    return value
+    """Control characters, which can hide text or turn it round, are spelled out."""
+    return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value

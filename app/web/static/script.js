@@ -1,0 +1,63 @@
+// Every page works without this script. It adds dropping files, and progress without reloads.
+"use strict";
+
+function acceptDrops(form) {
+  const input = form.querySelector("input[type=file]");
+  const busy = form.querySelector(".busy");
+  const checkSize = () => {
+    const megabytes = [...input.files].reduce((sum, file) => sum + file.size, 0) / 2 ** 20;
+    const most = Number(form.dataset.maxMb);
+    const tooLarge = `An upload may be up to ${most} MB. Compress the log, or split it.`;
+    input.setCustomValidity(megabytes > most ? tooLarge : "");
+  };
+  input.addEventListener("change", checkSize);
+  form.addEventListener("submit", () => (busy.hidden = false));
+  addEventListener("pageshow", () => (busy.hidden = true));
+
+  // The whole window takes a drop: a near miss would otherwise open the file in the browser.
+  addEventListener("dragover", (event) => {
+    event.preventDefault();
+    form.classList.add("over");
+  });
+  addEventListener("dragleave", () => form.classList.remove("over"));
+  addEventListener("drop", (event) => {
+    event.preventDefault();
+    form.classList.remove("over");
+    if (!event.dataTransfer.files.length) return;
+    input.files = event.dataTransfer.files;
+    checkSize();
+    form.requestSubmit();
+  });
+}
+
+// A column that is the arm, the reward or the like cannot be context as well.
+function keepRolesOutOfContext(context) {
+  const roles = ["arm", "reward", "propensity", "pool"].map((id) => document.getElementById(id));
+  const update = () => {
+    for (const box of context.querySelectorAll("input")) {
+      box.disabled = box.parentElement.hidden = roles.some((role) => role.value === box.value);
+    }
+  };
+  for (const role of roles) role.addEventListener("change", update);
+  update();
+}
+
+async function follow(panel) {
+  const state = panel.querySelector("#state");
+  try {
+    const answer = await fetch(panel.dataset.address);
+    if (answer.status >= 500) throw new Error(answer.statusText);
+    const job = await answer.json();
+    if (!answer.ok || job.finished) return location.reload();
+    if (job.progress) panel.querySelector("progress").value = job.progress;
+    const running = job.progress ? `${Math.floor(100 * job.progress)}% done` : "Starting";
+    state.textContent = job.status === "queued" ? "Waiting for its turn" : running;
+  } catch {
+    state.textContent = "The service is not answering. Trying again.";
+  }
+  setTimeout(follow, 500, panel);
+}
+
+document.querySelectorAll("#upload").forEach(acceptDrops);
+document.querySelectorAll(".context").forEach(keepRolesOutOfContext);
+document.querySelectorAll("#job").forEach(follow);
