@@ -21,8 +21,8 @@ class Chain:
     def of(cls, rewarded: tuple[int, ...], functions: Matrix) -> "Chain":
         """`rewarded` counts from 1. The basis is orthonormal, and spans what `functions` span.
 
-        That changes neither LSPI's Q nor its policy. But powers of s are so nearly parallel that
-        SGD could not tell them apart in any number of steps that one would wait for.
+        That changes neither LSPI's Q nor its policy. It spares SGD functions that are nearly
+        parallel, whatever step sizes it is given.
         """
         states = np.arange(1, len(functions) + 1)
         return cls(np.isin(states, rewarded).astype(np.float64), np.linalg.qr(functions).Q)

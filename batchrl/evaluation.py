@@ -76,7 +76,7 @@ def batch_td(
     )
     run = Run.of(steps, seed, schedule, average, burn_in, radius)
     descent = Descent(x, y, discount, ridge, run.rescales)
-    rows = tables.as_rows(descent.in_units(after))
+    rows = tables.as_rows(descent.units.convert(after))
     return descent.solve(run, start, lambda _: rows)
 
 

@@ -81,7 +81,7 @@ class Transitions:
         starts, sizes, column_starts = map(np.empty_like, descent.rows[:3])
 
         def successors(samples: Offsets) -> Rows:
-            found = tables.as_rows(descent.in_units(self._next.table(policy, samples)))
+            found = tables.as_rows(descent.units.convert(self._next.table(policy, samples)))
             starts[samples], column_starts[samples] = found.starts, found.column_starts
             sizes[samples] = found.sizes * self._goes_on[samples]
             return Rows(starts, sizes, column_starts, found.columns, found.values)

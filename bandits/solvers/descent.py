@@ -14,13 +14,14 @@ from bandits.solvers import checks, sgd, steps, tables
 from bandits.solvers.checks import DivergenceError, Table
 from bandits.solvers.rows import Rows, add, dot
 from bandits.solvers.sgd import Problem, Schedule
+from bandits.solvers.units import Units
 
 # x′ as rows by sample number. Only those of the given samples need be right.
 Successors = Callable[[Offsets], Rows]
 
 _ENTRIES_BETWEEN_SIGNALS = 2**25  # Python sees Ctrl-C only between kernels.
 _ENTRIES_IN_CACHE = 2**16
-_SAMPLES_CHECKED = 64
+_SAMPLES_GLANCED_AT = 64
 
 
 @dataclass(frozen=True)
@@ -62,38 +63,23 @@ class Descent:
         self, features: Table, targets: Vector, discount: float, ridge: float, rescale: bool
     ) -> None:
         self.count, self.width = features.shape
-        self.units: Vector | None = None
-        self._penalties: Vector | None = None
-        if rescale and _uneven(peaks := tables.column_peaks(features), ridge):
-            # A column pays its ridge only in the rows that hold it, and pays more if those are few.
-            self._presence = tables.column_presence(features)
-            roots = np.sqrt(ridge / np.maximum(self._presence, 1 / self.count))
-            sizes = np.hypot(peaks, roots)
-            self.units = 1 / np.where(sizes > 0, sizes, 1)
-            if ridge > 0:
-                self._penalties, ridge = (roots * self.units) ** 2, 0.0
-        features = self.in_units(features)
+        self.units = Units.suited_to(features, ridge) if rescale else Units()
+        penalties = self.units.penalties
+        self._ridge = ridge if penalties is None else float(penalties.max())
+        ridge = ridge if penalties is None else 0.0
+        features = self.units.convert(features)
         self.rows = tables.as_rows(features)
         self._problem = Problem(
             self.rows, self.rows, targets, np.arange(self.count), discount, ridge
         )
         self._norm = tables.largest_norm(features)
-        self._ridge = ridge if self._penalties is None else float(self._penalties.max())
         self._largest_target = float(np.abs(targets).max())
         self._row_size = max(int(self.rows.sizes.mean()), 16)
 
-    def in_units(self, table: Table) -> Table:
-        return table if self.units is None else tables.times_columns(table, self.units)
-
     def solve(self, run: Run, start: Any = None, successors: Successors | None = None) -> Vector:
-        theta = np.zeros(self.width)
-        if start is not None:
-            theta += checks.vector("start", start, self.width, "column")
-        if self.units is not None:
-            theta /= self.units
-        if self._penalties is not None:
-            theta *= self._presence > 0  # No step reaches an empty column, whose solution is 0.
-        first = theta.copy()
+        start = np.zeros(self.width) if start is None else start
+        first = self.units.from_theta(checks.vector("start", start, self.width, "column"))
+        theta = first.copy()
         if successors is None or run.steps >= self.count:
             rows = successors(np.arange(self.count)) if successors else self.rows
             result = self._iterate(run, theta, lambda _: rows, lazily=False)
@@ -101,8 +87,8 @@ class Descent:
         else:
             result = self._iterate(run, theta, successors, lazily=True)
             self._check(run, first, theta, successors)
-        with np.errstate(over="ignore"):
-            result = result if self.units is None else result * self.units
+        with np.errstate(over="ignore", invalid="ignore"):
+            result = self.units.to_theta(result)
         if not np.isfinite(result).all():
             raise _diverged(run)
         return result
@@ -114,8 +100,8 @@ class Descent:
         stride = max(entries // self._row_size, 1)
         unaveraged = run.steps if run.burn_in is None else run.burn_in - 1
         averaged = max(run.steps - unaveraged, 1)
-        mean = theta / averaged if run.burn_in == 0 else np.zeros(self.width)
-        part = np.empty(self.width)
+        mean = theta / averaged if run.burn_in == 0 else np.zeros_like(theta)
+        part = np.empty_like(theta)
         for done in range(0, run.steps, stride):
             count, skip = min(stride, run.steps - done), max(unaveraged - done, 0)
             needed = draws(run.key, done, count if lazily else 0, self.count)
@@ -130,7 +116,7 @@ class Descent:
                 skip,
                 done,
                 run.radius,
-                self._penalties,
+                self.units.penalties,
             )
             if not np.isfinite(theta).all():
                 raise _diverged(run)
@@ -145,26 +131,18 @@ class Descent:
         so it takes both.
         """
         problem = self._problem
-        drawn = draws(run.key, 0, min(run.steps, _SAMPLES_CHECKED), self.count)
+        whole = run.steps >= self.count
+        drawn = np.arange(self.count) if whole else draws(run.key, 0, run.steps, self.count)
         reach = self._largest_target + 2 * self._norm * length(first)
-        if _largest_value(self.rows, drawn, last) <= 2 * reach / (1 - problem.discount):
+        glanced = drawn if whole else drawn[:_SAMPLES_GLANCED_AT]
+        if _largest_value(self.rows, glanced, last) <= 2 * reach / (1 - problem.discount):
             return
-        drawn = (
-            np.arange(self.count)
-            if run.steps >= self.count
-            else draws(run.key, 0, run.steps, self.count)
-        )
         problem = problem._replace(next_rows=successors(drawn), members=drawn)
         residual = _mean_update(problem, last) - problem.ridge * last
-        if self._penalties is not None:
-            residual -= self._penalties * last * self._presence
+        if self.units.penalties is not None:
+            residual -= self.units.penalties * self.units.presence * last
         if not length(residual) <= 2 * (reach * self._norm + self._ridge * length(first)):
             raise _diverged(run)
-
-
-def _uneven(peaks: Vector, ridge: float) -> bool:
-    sizes = np.hypot(peaks[peaks > 0], math.sqrt(ridge))
-    return len(sizes) > 0 and not max(sizes.max() / 2, 1e-50) < sizes.min() < 1e50
 
 
 def length(vector: Vector) -> float:

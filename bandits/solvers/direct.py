@@ -32,8 +32,7 @@ def solve(
 ) -> Vector:
     count, width = features.shape
     # In these units every column counts alike, so none makes the system look singular by its size.
-    sizes = np.hypot(tables.column_peaks(features), np.sqrt(ridge))
-    units = 1 / np.where(sizes > 0, sizes, 1)
+    units = tables.reciprocal(np.hypot(tables.column_peaks(features), np.sqrt(ridge)))
     with np.errstate(over="ignore", invalid="ignore"):
         if not 1e-100 < units.min() <= units.max() < 1e100:  # Products would overflow or vanish.
             features = tables.times_columns(features, units)

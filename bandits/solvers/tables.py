@@ -44,6 +44,11 @@ def largest_norm(table: Table) -> float:
     return float(np.sqrt(np.einsum("ij,ij->i", table, table).max()))
 
 
+def reciprocal(sizes: Vector) -> Vector:
+    """The factors that make these sizes 1. A size of 0 gets the factor 1."""
+    return 1 / np.where(sizes > 0, sizes, 1.0)
+
+
 def times_columns(table: Table, factors: Vector) -> Table:
     if sparse.issparse(table):
         values = table.data * factors[table.indices]

@@ -44,6 +44,29 @@ def test_ridge_is_in_the_users_units(scale, form):
     np.testing.assert_allclose(found, expected, rtol=0.08, atol=1e-9)
 
 
+@pytest.mark.parametrize("ridge", [0, 1e-3, 10])
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize(
+    "mixing",
+    [np.eye(6) + 1000 * np.eye(6)[:, :1] * (np.arange(6) > 0), np.vander(np.arange(1.0, 7))],
+    ids=["uncentred", "powers"],
+)
+def test_nearly_parallel_features(ridge, form, mixing):
+    x, after = X @ mixing, AFTER @ mixing
+    expected = solved_directly(x, Y, after, ridge=ridge)
+    found = batch_td(form(x), Y, form(after), ridge=ridge, steps=400_000)
+    assert relative_error(found, expected) < 0.05
+    assert relative_error(x @ found, x @ expected) < 0.05
+    resumed = batch_td(form(x), Y, form(after), ridge=ridge, steps=1, burn_in=0, start=found)
+    assert relative_error(x @ resumed, x @ found) < 0.2
+
+
+def test_a_redundant_feature_does_not_change_the_values():
+    x, after = (np.column_stack([m + 50 * m[:, :1], m[:, 1], 0 * m[:, 1]]) for m in (X, AFTER))
+    assert relative_error(x @ batch_td(x, Y, after), X @ lstd(X, Y, AFTER)) < 0.03
+    assert not batch_td(0 * x, Y, after).any()
+
+
 @pytest.mark.parametrize(("average", "within"), [(True, 0.01), (False, 0.05)])
 def test_more_steps_come_closer(average, within):
     expected = lstd(X, Y, AFTER)

@@ -82,11 +82,13 @@ def test_the_chains_are_solved(states, required, solve, seed):
     assert chain.is_optimal(q.argmax(axis=1)).sum() >= required
 
 
-def test_raw_powers_give_lspi_the_same_q():
+def test_raw_powers_give_the_same_solution():
     chain = CHAINS[20]
     raw = Chain(chain.rewards, np.vander(np.arange(1.0, 21), 5))
     found, expected = (c.q_values(lspi(c.sample(5000, 0)).theta) for c in (raw, chain))
     np.testing.assert_allclose(found, expected, rtol=1e-6)
+    sampled = raw.q_values(flspi(raw.sample(20_000, 0)).theta)
+    assert as_text(sampled) == "L" * 10 + "R" * 10
 
 
 def test_running_out_of_iterations_is_reported():
