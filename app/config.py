@@ -35,6 +35,7 @@ class Config(BaseSettings):
     retention_days: float | None = Field(None, gt=0, le=36_500)
     logs_dir: DirectoryPath | None = None
     cluster: str | None = None
+    cluster_dir: DirectoryPath | None = None
     personalizer_policy: str = Field("personalizer", pattern=f"^{POLICY_NAME.pattern}$")
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     access_log: bool = False
@@ -43,8 +44,8 @@ class Config(BaseSettings):
     max_requests: Positive = 1024
     max_pool: Positive = 1000
     max_policies: Positive = 100
-    max_arms: Positive = 2000
-    max_features: Positive = 2000
+    max_arms: Positive = 10_000
+    max_features: Positive = 5000
     # A snapshot is one value in the database, and both databases stop at 1 GB.
     max_policy_mb: int = Field(256, ge=1, le=900)
     max_upload_mb: Positive = 2048
@@ -52,6 +53,7 @@ class Config(BaseSettings):
     max_stored_logs_mb: Positive = 20_480
     max_jobs: Positive = 32
     job_workers: int = Field(1, ge=0)
+    job_memory_mb: Positive = 1024
     job_timeout_seconds: float = Field(6 * 3600, gt=0)
 
     @classmethod

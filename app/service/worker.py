@@ -100,7 +100,13 @@ def _run(config: Config, job: Job, folder: Path, progress: Callable[[float], Non
     database.close()
 
     request = Request(**options | {"segments": True})
-    result = request.run(sources, progress=progress, cluster=config.cluster)
+    result = request.run(
+        sources,
+        progress=progress,
+        cluster=config.cluster,
+        shared_dir=config.cluster_dir,
+        memory_mb=config.job_memory_mb,
+    )
     outputs = folder / OUTPUTS
     outputs.mkdir()
     summary = result.to_dict()

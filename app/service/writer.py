@@ -14,6 +14,7 @@ from app.store.lessons import Report
 from app.store.traffic import Tally
 
 _GROUP = 128
+_QUIET_TURNS = 2  # One to read a request, and one to handle it.
 
 
 class Writer:
@@ -38,11 +39,23 @@ class Writer:
             await self._arrived.wait()
             self._arrived.clear()
             while self._events or self._reports:
+                await self._gather()
                 await self._commit_group()
 
     def _promise(self) -> asyncio.Future[Event]:
         self._arrived.set()
         return asyncio.get_running_loop().create_future()
+
+    async def _gather(self) -> None:
+        """Let requests that are already here join the group: a commit costs as much as several.
+
+        This waits for no timer. It ends once the loop goes round without adding any.
+        """
+        size = quiet = 0
+        while quiet < _QUIET_TURNS and size < _GROUP:
+            await asyncio.sleep(0)
+            before, size = size, len(self._events) + len(self._reports)
+            quiet = quiet + 1 if size == before else 0
 
     async def _commit_group(self) -> None:
         new, self._events = self._events[:_GROUP], self._events[_GROUP:]

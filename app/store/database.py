@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
-from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, func, select
-from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy import URL, Connection, Engine, create_engine, event, func, select
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
 from app.errors import Unavailable
@@ -104,11 +103,6 @@ class Database:
             for password in (self.url.password, *self.url.normalized_query.get("password", ())):
                 cause = cause.replace(password, "***") if password else cause
             raise Unavailable(f"The database is not available: {cause}") from None
-
-
-def upsert(dialect: str, table: Table) -> sqlite.Insert | postgresql.Insert:
-    """An INSERT that takes ON CONFLICT."""
-    return sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
 
 
 def take_turns(connection: Connection, topic: str) -> None:

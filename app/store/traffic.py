@@ -1,16 +1,14 @@
 """Counts for each policy and minute, kept in the transaction that they count."""
 
-import functools
 import secrets
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Connection, Executable, delete, func, select
+from sqlalchemy import Connection, delete, func, select, text
 
 from app.clock import HOUR, MINUTE
-from app.store.database import upsert
 from app.store.schema import traffic
 
 # Each process adds to rows of its own, so that replicas do not wait for each other.
@@ -18,6 +16,13 @@ _THIS_WRITER = 1 + secrets.randbits(30)
 _MERGED = 0
 _FIELDS = ("decisions", "rewards", "learned", "reward_sum")
 _SUMS = [func.sum(traffic.c[field], type_=traffic.c[field].type) for field in _FIELDS]
+# As text, because SQLAlchemy would compile an upsert again for every commit.
+_INCREASE = text(
+    "INSERT INTO traffic VALUES "
+    "(:policy_id, :start, :writer, :decisions, :rewards, :learned, :reward_sum) "
+    "ON CONFLICT (policy_id, start, writer) DO UPDATE SET "
+    + ", ".join(f"{field} = traffic.{field} + excluded.{field}" for field in _FIELDS)
+)
 
 
 @dataclass(slots=True)
@@ -55,14 +60,7 @@ class Tally:
             for (policy_id, start), counts in sorted(self._counts.items())
         ]
         if rows:
-            connection.execute(_increase(connection.dialect.name), rows)
-
-
-@functools.cache
-def _increase(dialect: str) -> Executable:
-    statement = upsert(dialect, traffic)
-    sums = {field: traffic.c[field] + statement.excluded[field] for field in _FIELDS}
-    return statement.on_conflict_do_update(index_elements=list(traffic.primary_key), set_=sums)
+            connection.execute(_INCREASE, rows)
 
 
 def totals(connection: Connection, policy_ids: Iterable[int]) -> dict[int, Counts]:
