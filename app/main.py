@@ -5,6 +5,7 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi_offline import FastAPIOffline
 
+from app import web
 from app.config import Config
 from app.http import problems
 from app.http.access import PUBLIC_FOLDER, Access
@@ -37,6 +38,7 @@ def create_app(config: Config) -> Guard:
     documented, other = personalizer.PREFIXES
     api.include_router(personalizer.router, prefix=documented)
     api.include_router(personalizer.router, prefix=other, include_in_schema=False)
+    web.install(api)
     for error in (*problems.EXPECTED, Exception):
         api.add_exception_handler(error, _answer)
     _describe_key(api)

@@ -65,7 +65,14 @@ class Guard:
 
 
 def _refusal(error: Exception, scope: Scope, headers: Headers) -> Response:
-    opens_page = scope["method"] == "GET" and b"text/html" in headers.get(b"accept", b"")
-    if isinstance(error, Unauthorized) and opens_page:
-        return RedirectResponse(f"{SIGN_IN}?next={quote(scope['path'])}", 303)
+    if isinstance(error, Unauthorized) and _from_a_page(scope["method"], headers):
+        address = f"{quote(scope['path'])}?{scope['query_string'].decode('latin-1')}".rstrip("?")
+        back = address if scope["method"] == "GET" else "/"
+        return RedirectResponse(f"{SIGN_IN}?next={quote(back)}", 303)
     return problems.answer(error, scope["path"])
+
+
+def _from_a_page(method: str, headers: Headers) -> bool:
+    """Some HTTP libraries accept HTML too. A write of theirs must fail, not reach a page."""
+    by_browser = method == "GET" or b"origin" in headers
+    return by_browser and b"text/html" in headers.get(b"accept", b"")

@@ -23,7 +23,7 @@ from app.store.jobs import Job
 MAX_ATTEMPTS = 5
 _POLL_SECONDS = 1
 _HEARTBEAT_SECONDS = 0.4
-_NICENESS = 15
+_NICENESS = 10
 
 logger = logging.getLogger("armchair")
 

@@ -16,6 +16,12 @@ def postgres():
         yield server
 
 
+@pytest.fixture(autouse=True)
+def jobs_at_full_priority(monkeypatch):
+    """Other tests run beside these, and would starve a job."""
+    monkeypatch.setattr("app.service.runner._NICENESS", 0)
+
+
 @pytest.fixture(params=["sqlite", "postgresql"])
 def store(request, tmp_path):
     """The settings that name an empty store, on each database."""
