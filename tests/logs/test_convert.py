@@ -112,7 +112,7 @@ def test_the_input_is_never_overwritten(tmp_path):
     for output in (original, tmp_path / "link"):
         with pytest.raises(InputError, match="one of the files to convert"):
             convert(tmp_path / "*.parquet", output)
-    with pytest.raises(InputError, match="cannot be written"):
+    with pytest.raises(InputError, match="cannot write it"):
         convert(original, tmp_path / "absent" / "log.parquet")
 
 

@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import os
-import secrets
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ import polars as pl
 from polars.io.plugins import register_io_source
 
 from bandits.errors import InputError
+from bandits.files import replacing
 from replay.events import Events
 from replay.logs.converted.packing import pack
 from replay.logs.converted.summary import BATCH_COLUMN, COLUMN_OPTIONS, KEY, VERSION, Summary
@@ -36,27 +36,13 @@ def convert(
             log = log.with_choices(guessed)
     output = Path(output)
     _check_output(output, log)
-    target = output.resolve()
-    partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
-    try:
-        try:
-            file = partial.open("xb")
-        except OSError as error:
-            raise InputError(f"{output}: cannot be written ({error.strerror}).") from None
-        with file:
-            summary = _Writer(log).write(partial)
-            os.fsync(file.fileno())
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
-    return summary
+    with replacing(output) as partial:
+        return _Writer(log).write(partial)
 
 
 def _check_output(output: Path, log: Log) -> None:
     if not output.exists():
         return
-    if not output.is_file():
-        raise InputError(f"{output} is not a file. Name one, such as log.parquet.")
     inputs = [*log.files, *filter(None, [log.options.arm_features])]
     if any(path.exists() and output.samefile(path) for path in inputs):
         raise InputError(f"{output} is one of the files to convert. Choose another name.")
