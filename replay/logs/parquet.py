@@ -36,13 +36,18 @@ def scan(source: Source) -> pl.LazyFrame:
 
 
 def chunks(
-    frame: pl.LazyFrame, size: int, source: Source, reading: Reading
+    frame: pl.LazyFrame, size: int, source: Source, reading: Reading, sliced: bool = False
 ) -> Iterator[tuple[int, pl.DataFrame]]:
-    """Chunks of at most `size` rows, each with the number of rows before it."""
+    """Chunks of at most `size` rows, each with the number of rows before it.
+
+    Polars streams whole row groups, several at a time, which in a wide table can take gigabytes.
+    A file that is `sliced` is asked for one chunk at a time instead.
+    """
     with parquet_errors(source):
         total = frame.select(pl.len()).collect().item()
         first = unpacked = 0
-        for chunk in frame.collect_batches(chunk_size=size):
+        slices = (frame.slice(at, size).collect(engine="streaming") for at in range(0, total, size))
+        for chunk in slices if sliced else frame.collect_batches(chunk_size=size):
             unpacked += int(chunk.estimated_size())
             if source.max_bytes is not None and unpacked > source.max_bytes:
                 raise too_large(source.name, source.max_bytes)

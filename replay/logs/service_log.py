@@ -12,6 +12,7 @@ _KEYS = {"context", "arms", "arm", "probability", "reward"}
 class ServiceLog(TableReader):
     defaults: ClassVar[dict[str, Any]] = {"pool": "arms", "context": ("context",)}
     reward_may_lack = True
+    checks_categories = False  # they are what the live policy saw, slips and all
 
     @classmethod
     def recognises(cls, source: Source) -> bool:

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +17,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
+_STRAY = re.compile("[\udc80-\udcff]")  # how Python holds a byte that is not UTF-8
 
 
 def encoding_of(start: bytes, stated: str | None) -> str:
@@ -63,7 +65,7 @@ class _Recoded(io.RawIOBase):
 
 
 def mend(lines: bytes, name: str, warn: Warn) -> bytes:
-    """Drop byte-order marks, which files joined by `cat` hold midway, and recode legacy lines."""
+    """Drop byte-order marks, which files joined by `cat` hold midway, and recode legacy bytes."""
     lines = lines.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
     try:
         lines.decode()
@@ -73,19 +75,11 @@ def mend(lines: bytes, name: str, warn: Warn) -> bytes:
             "other scripts look wrong, name its code page with --encoding.",
             "encoding",
         )
-        return b"\n".join(map(_from_legacy, lines.split(b"\n")))
+        return _STRAY.sub(_from_legacy, lines.decode(errors="surrogateescape")).encode()
     return lines
 
 
-# Windows-1252 leaves five bytes undefined. They keep their own code, so that ids stay distinct.
-_WINDOWS_1252 = "".join(
-    bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(256)
-)
-
-
-def _from_legacy(line: bytes) -> bytes:
-    try:
-        line.decode()
-    except UnicodeDecodeError:
-        return line.decode("latin-1").translate(_WINDOWS_1252).encode()
-    return line
+def _from_legacy(stray: re.Match[str]) -> str:
+    """Windows-1252 leaves five bytes undefined. They keep their code, so that ids stay distinct."""
+    byte = ord(stray[0]) - 0xDC00
+    return bytes([byte]).decode("cp1252", "ignore") or chr(byte)

@@ -65,6 +65,22 @@ def test_reads_like_the_clean_file(tmp_path, saved, any_blocks):
     assert bool(log.warnings) == (saved == "Windows-1252")
 
 
+def test_one_stray_byte_spoils_nothing_around_it(tmp_path):
+    log = write(tmp_path / "log", "arm,click\né".encode() + "ü,1\n".encode("cp1252"))
+    assert events_in(log)[0].arm == "éü"
+
+
+def test_runs_of_single_digits(tmp_path):
+    cells = ["0", "1", "9", "0", "5", "10", "", "0", "0", "0", "0", "7", "-1", ":", "3", "4"]
+    rows = [cells[:13][shift:] + cells[:13][:shift] + cells[13:] for shift in range(13)]
+    names = [f"f{place}" for place in range(len(cells))]
+    text = "\n".join(",".join(row) for row in [[*names, "arm,click"], *([*r, "1,1"] for r in rows)])
+    events = events_in(write(tmp_path / "log", text), context=names[1:])
+    for event, row in zip(events, rows, strict=True):
+        numbers = {n: int(c) for n, c in zip(names[1:], row[1:], strict=True) if c.strip("0:")}
+        assert event.context == {**numbers, "f13=:": 1}
+
+
 def test_another_code_page_can_be_named(tmp_path):
     log = write(tmp_path / "log", "arm;click\nкрасный;1\n".encode("cp1251"))
     assert any("--encoding" in warning for warning in read(log)[1].warnings)

@@ -226,3 +226,15 @@ def test_a_long_frame_keeps_its_order():
     events = events_in(frame, context="*")
     assert [event.reward for event in events] == list(rows)
     assert all(event.context.get("x", 0) == event.reward for event in events)
+
+
+def test_categories_that_look_alike_are_pointed_out(table):
+    records = [{"arm": arm, "click": 1, "os": os} for arm, os in [("a", "Mac"), ("A", "mac")]]
+    arms, categories = read(table(records), context="os")[1].warnings
+    assert '"A" and "a" look alike' in arms and '"os=Mac" and "os=mac" look alike' in categories
+
+
+def test_quantities_stored_as_text_are_pointed_out():
+    frame = pl.DataFrame({"arm": "a", "click": 1, "price": ["1.5", "2"], "shop": ["1", "2"]})
+    [warning] = read(frame, context="*")[1].warnings
+    assert '"price" holds numbers as text' in warning

@@ -7,7 +7,7 @@ import numpy as np
 from bandits.arrays import Bytes, Flags, Indices
 from bandits.jit import bare_kernel, inline
 from replay.logs.limits import MAX_LINE_BYTES
-from replay.logs.scan.floats import ZERO, is_digit, read_number
+from replay.logs.scan.floats import ZERO, read_number
 from replay.logs.scan.tokens import (
     ABSENT,
     ENOUGH_TOKENS,
@@ -27,11 +27,13 @@ from replay.logs.scan.words import (
     find,
     line_end,
     same,
+    word_at,
 )
 
 UNUSED, AS_TEXT, AS_NUMBER = range(3)  # how a column serves as context
 UNCLOSED = -1  # a fault; any other is the number of fields that the row has
 _NEEDS_MORE = -2
+_PAIRS = np.uint64(0x0001000100010001)
 
 
 class Layout(NamedTuple):
@@ -48,6 +50,7 @@ class Layout(NamedTuple):
     context: Indices
     captures: Indices  # the column's place among the captured ones, or -1
     numeric: Flags  # whether to capture a number as such
+    quick: Flags  # whether this column and the next three are neither captured nor text
 
 
 @bare_kernel
@@ -101,17 +104,13 @@ def _read_row(
     filled = overfull = False
     while True:
         # Wide logs are mostly single digits, whose zeros no branch could predict.
-        while (
-            column < width
-            and byte_at(text, at + 1) == layout.separator
-            and is_digit(byte_at(text, at))
-            and layout.captures[column] < 0
-            and layout.context[column] != AS_TEXT
-        ):
-            digit = byte_at(text, at) - ZERO
-            out.cell_tokens[cell], out.cell_values[cell] = column, digit
-            cell += (digit != 0) & (layout.context[column] == AS_NUMBER)
-            at, column, filled = at + 2, column + 1, True
+        while column < width and layout.quick[column] and _four_digits(text, at, layout.separator):
+            for place in range(4):
+                digit = byte_at(text, at + 2 * place) - ZERO
+                out.cell_tokens[np.uint64(cell)] = column + place
+                out.cell_values[np.uint64(cell)] = digit
+                cell += (digit != 0) & (layout.context[np.uint64(column + place)] == AS_NUMBER)
+            at, column, filled = at + 8, column + 4, True
         start, end, at, quoted, breaks = _read_field(text, at, reach, layout.separator)
         if at < 0:
             return at, 1, at, True
@@ -126,6 +125,14 @@ def _read_row(
         if byte_at(text, at - 1) == LINE_FEED:
             out.cell_starts[row + 1] = cell
             return at, lines, column if overfull or column < layout.least_fields else 0, filled
+
+
+@inline
+def _four_digits(text: Bytes, at: int, separator: int) -> bool:
+    """Whether the next eight bytes are four digits, each followed by the separator."""
+    rest = word_at(text, at) ^ (_PAIRS * np.uint64(ZERO + (separator << 8)))
+    # What is left of a digit stays below 16 when 6 is added, and nothing is left of a separator.
+    return not (rest | (rest + _PAIRS * np.uint64(6))) & (_PAIRS * np.uint64(0xFFF0))
 
 
 @inline

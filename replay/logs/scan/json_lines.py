@@ -37,6 +37,7 @@ MALFORMED, TOO_DEEP, TOO_WIDE = 1, 2, 3
 
 _OPEN_OBJECT, _OPEN_LIST, _COMMA, _COLON, _BACKSLASH = b"{[,:\\"
 _TO_CLOSING = ord("}") - ord("{")  # and from "[" to "]"
+_WHOLE_ZERO, _FLOAT_ZERO = (np.uint64(int.from_bytes(z, "little")) for z in (b"0,", b"0.0,"))
 _SILENT = -1  # in place of a token, inside a value of which nothing is kept
 
 # Python's `json` writes the last two, though they are not JSON.
@@ -59,6 +60,7 @@ class Keys(NamedTuple):
     captures: Indices  # the key's place among the captured columns, or -1
     numeric: Flags  # whether to capture a number as such
     context: Flags  # whether its value goes into cells
+    maybe_captured: Flags  # 256 flags that `scan` sets, to rule out most keys without a look-up
 
 
 @bare_kernel
@@ -67,8 +69,9 @@ def scan(
 ) -> tuple[int, int, int]:
     """Read rows from `at`. Return their count, and the offset and line at which to go on."""
     for key in range(len(keys.parents)):
-        owner = 4 * keys.parents[key] + KEY
-        token_of(tokens, owner, keys.texts, keys.starts[key], keys.starts[key + 1])
+        start, end = keys.starts[key], keys.starts[key + 1]
+        token_of(tokens, 4 * keys.parents[key] + KEY, keys.texts, start, end)
+        keys.maybe_captured[_mark(keys.texts, start, end)] |= keys.captures[key] >= 0
     enough = tokens.used[0] + ENOUGH_TOKENS
     row = 0
     while at < len(text) and row < MAX_ROWS and tokens.used[0] < enough:
@@ -102,7 +105,7 @@ def _read_object(
             return TOO_WIDE, at
         token, after = parent, at
         if closing == _OPEN_OBJECT + _TO_CLOSING:
-            token, at = _read_key(text, at, parent, tokens)
+            token, at = _read_key(text, _after_zeros(text, at, keys), parent, tokens)
             if at < 0:
                 return MALFORMED, at
             after = at
@@ -178,6 +181,30 @@ def _after_repeat(text: Bytes, at: int, tokens: Tokens, out: Scanned, row: int, 
     if at + length < len(text) and same(text, at, tokens.texts, start, length):
         return at + length
     return at
+
+
+@inline
+def _after_zeros(text: Bytes, at: int, keys: Keys) -> int:
+    """Pass over entries such as `"f":0,`, which are most of a wide log and add no feature."""
+    while byte_at(text, at) == QUOTE:
+        end = _string_end(text, at)
+        if byte_at(text, end) != _COLON or keys.maybe_captured[_mark(text, at, end)]:
+            break
+        value = end + 1 + (byte_at(text, end + 1) == SPACE)
+        word = word_at(text, value)
+        if word & np.uint64(0xFFFF) == _WHOLE_ZERO:
+            at = _after_blanks(text, value + 2)
+        elif word & np.uint64(0xFFFFFFFF) == _FLOAT_ZERO:
+            at = _after_blanks(text, value + 4)
+        else:
+            break
+    return at
+
+
+@inline
+def _mark(text: Bytes, start: int, end: int) -> int:
+    """A byte that stands for a quoted key."""
+    return int(byte_at(text, start + 1) + 67 * (end - start)) & 255
 
 
 @inline

@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from bandits.errors import InputError
 from replay.logs.options import ReadOptions
@@ -60,6 +60,7 @@ class Columns:
         return set(self.context)
 
 
+@lru_cache(1 << 12)
 def folded(name: str) -> str:
     """A name without what differs from one export to the next: case, spaces and underscores."""
     return re.sub(r"[\s_]+", "_", name.strip().casefold())

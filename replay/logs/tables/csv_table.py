@@ -74,6 +74,8 @@ class CsvTable(Table):
         context, captured = set(columns.context), columns.captured
         uses = np.where(is_text, delimited.AS_TEXT, delimited.AS_NUMBER)
         uses[[name not in context for name in self.names]] = delimited.UNUSED
+        captures = np.array([captured.index(n) if n in captured else -1 for n in self.names])
+        slow = np.append((captures >= 0) | (uses == delimited.AS_TEXT), [True] * 3)
         # Where semicolons leave the mark open, Python looks at each number that has one.
         point = self._decimal or ("" if self._dialect.separator == ";" else ".")
         return delimited.Layout(
@@ -82,9 +84,8 @@ class CsvTable(Table):
             header=padded(self._dialect.header.encode()),
             least_fields=max(place for place, name in enumerate(self.names, 1) if name),
             context=uses.astype(np.int32),
-            captures=np.array(
-                [captured.index(n) if n in captured else -1 for n in self.names], "i"
-            ),
+            captures=captures.astype(np.int32),
+            quick=np.convolve(slow, np.ones(4), "valid") == 0,
             numeric=np.array(
                 [name in captured and columns.is_numeric(name) for name in self.names]
             ),

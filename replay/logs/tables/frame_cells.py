@@ -105,8 +105,9 @@ class Cells:
 
 def _numbers(series: pl.Series) -> NDArray[Any]:
     """A missing feature is the same as 0."""
-    if series.dtype == pl.Duration:
+    type = series.dtype
+    if isinstance(type, pl.Duration):
         series = series.dt.total_seconds(fractional=True)
-    if series.null_count() or series.dtype.is_decimal() or series.dtype in (pl.Int128, pl.UInt128):
+    if series.null_count() or isinstance(type, (pl.Decimal, pl.Int128, pl.UInt128)):
         series = series.cast(pl.Float64).fill_null(0)
     return series.to_numpy()

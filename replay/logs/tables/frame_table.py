@@ -16,7 +16,7 @@ from replay.logs.tables.frame_cells import Cells, as_column
 from replay.logs.tables.rows import Rows
 from replay.logs.tables.table import Table
 
-_CELLS_AT_ONCE = 2 << 20
+_CELLS_AT_ONCE = 6 << 20
 
 
 class FrameTable(Table):
@@ -48,7 +48,7 @@ class FrameTable(Table):
         frame = self._frame.select(self._columns[name][0].alias(used[name]) for name in used)
         width = sum(64 if self._columns[name][1].is_nested() else 1 for name in used)
         size = min(max(_CELLS_AT_ONCE // width, 64), 1 << 15)
-        for first, chunk in chunks(frame, size, self.source, reading):
+        for first, chunk in chunks(frame, size, self.source, reading, self.source.is_parquet):
             cells = Cells(len(chunk))
             for name, feature in features.items():
                 cells.add(feature, chunk[used[name]])

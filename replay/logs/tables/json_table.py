@@ -1,7 +1,8 @@
 """A JSON Lines file as a table. Its columns are the keys of its objects, nested ones too."""
 
+import functools
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import dropwhile
 from operator import not_
 from typing import Any
@@ -60,6 +61,7 @@ class JsonTable(Table):
     def rows(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Rows]:
         keys = self._known_keys(columns)
         stack = np.empty(3 * MAX_DEPTH, np.int64)
+        name_of = functools.lru_cache(1 << 12)(functools.partial(self._feature_name, columns))
         line = 1
         for text in reading.blocks(self.source):
             at = 0
@@ -68,7 +70,13 @@ class JsonTable(Table):
                 out = Scanned.with_room(len(text) - at, len(columns.captured))
                 count, at, line = json_lines.scan(text, at, line, keys, tokens, out, stack)
                 if count:
-                    yield _Run(self, columns, tokens).rows(text, out, count)
+                    yield _Run(name_of, columns, tokens).rows(text, out, count)
+
+    def _feature_name(self, columns: Columns, path: Path) -> str | None:
+        steps = path[1:] if path[0] == self.whole_context else path
+        if all(map(self.is_feature, steps)) and columns.holds_context(path):
+            return ".".join(dropwhile(not_, steps))
+        return None
 
     def _note_keys(self, text: str) -> None:
         def note(value: dict[str, Any], path: Path) -> None:
@@ -78,8 +86,10 @@ class JsonTable(Table):
                 if isinstance(inner, dict) and len(path) < MAX_DEPTH:
                     note(inner, (*path, key))
 
+        last: dict[str, Any] = {}
         for value in objects_in(text.split("\n")):
-            note(value, ())
+            if value.keys() != last.keys() or dict in set(map(type, value.values())):
+                note(last := value, ())
         self.names = list(self._paths)
 
     def _path(self, column: str) -> Path:
@@ -115,17 +125,21 @@ class JsonTable(Table):
             np.array(captures, np.int32),
             np.array(numeric),
             np.array(context),
+            np.zeros(256, np.bool_),
         )
 
 
 class _Run:
     """The meaning of the tokens of one scan."""
 
-    def __init__(self, table: JsonTable, columns: Columns, tokens: Tokens) -> None:
-        self._table = table
+    def __init__(
+        self, name_of: Callable[[Path], str | None], columns: Columns, tokens: Tokens
+    ) -> None:
+        self._name_of = name_of
         self._columns = columns
         self._tokens = tokens
-        self._names: dict[int, tuple[Path, str | None]] = {0: ((), None)}
+        self._owners: list[int] = tokens.owners[: tokens.used[0]].tolist()
+        self._paths: dict[int, Path] = {0: ()}
 
     def rows(self, text: Bytes, out: Scanned, count: int) -> Rows:
         rows = Rows(
@@ -145,24 +159,20 @@ class _Run:
         return from_json(self._tokens.text(token))
 
     def _meaning(self, token: int) -> Features:
-        parent, kind = divmod(int(self._tokens.owners[token]) & 0xFFFFFFFF, 4)
+        parent, kind = divmod(self._owners[token] & 0xFFFFFFFF, 4)
         is_value = kind in (json_lines.TEXT, json_lines.WHOLE)
-        _, name = self._name(parent if is_value else token)
-        if name is None:
+        if (name := self._name_of(self._path(parent if is_value else token))) is None:
             return {}
-        return as_features({name: self._value(token) if is_value else 1.0})
+        return as_features({name: self._value(token)}) if is_value else {name: 1.0}
 
-    def _name(self, token: int) -> tuple[Path, str | None]:
-        """The path of a key or a place, and its name as a feature if it is one."""
-        if token not in self._names:
-            place, owner = divmod(int(self._tokens.owners[token]), 1 << 32)
+    def _path(self, token: int) -> Path:
+        """The keys and places that lead to a key or a place."""
+        if token not in self._paths:
+            place, owner = divmod(self._owners[token], 1 << 32)
             parent, kind = divmod(owner, 4)
             step = self._value(token) if kind == json_lines.KEY else str(place)
-            path = (*self._name(parent)[0], step)
-            steps = path[1:] if path[0] == self._table.whole_context else path
-            wanted = all(map(self._table.is_feature, steps)) and self._columns.holds_context(path)
-            self._names[token] = path, ".".join(dropwhile(not_, steps)) if wanted else None
-        return self._names[token]
+            self._paths[token] = (*self._path(parent), step)
+        return self._paths[token]
 
 
 def _cause(fault: int, text: Bytes) -> str:

@@ -17,7 +17,8 @@ from replay.logs.source import File, Source
 from replay.logs.tables.arm_features import read_arm_features
 from replay.logs.tables.assembly import Arms, Outcomes, assemble, report_faults
 from replay.logs.tables.column_types import ColumnTypes
-from replay.logs.tables.columns import Columns, MissingColumn, folded, listed, resolve
+from replay.logs.tables.columns import Columns, MissingColumn, resolve
+from replay.logs.tables.hints import Categories, lookalikes, unused_columns
 from replay.logs.tables.table import Table, open_table
 
 
@@ -27,6 +28,7 @@ class TableReader(Reader):
     has_columns = True
     defaults: ClassVar[dict[str, Any]] = {}  # options that the format implies
     reward_may_lack = False  # whether a null reward is an event to skip, rather than a bad line
+    checks_categories = True
 
     def __init__(self, sources: Sequence[Source], options: ReadOptions) -> None:
         super().__init__(sources, self.with_defaults(options))
@@ -50,12 +52,16 @@ class TableReader(Reader):
             self._arms = self._learn_arms(reading)
         for warning in self._warnings:
             reading.warn(warning)
+        categories = Categories()
         for table, columns in self._tables():
             for rows in table.rows(columns, self._types, reading):
                 outcomes = Outcomes(rows, columns, self.reward_may_lack)
                 events = assemble(rows, columns, outcomes, self._arms, table.source, reading)
                 self._check_described(events, self._arms, reading)
+                categories.note(events.feature_names if self.checks_categories else ())
                 yield events
+        for warning in categories.warnings(table.typed):
+            reading.warn(warning)
 
     def _tables(self) -> Iterator[tuple[Table, Columns]]:
         for source in self.sources:
@@ -75,7 +81,7 @@ class TableReader(Reader):
         for table, columns in self._tables():
             if first is None:
                 first = columns
-                self._warnings += _unused_columns(table, columns)
+                self._warnings += unused_columns(table.names, columns)
             if ("propensity" in columns.roles) != ("propensity" in first.roles):
                 raise InputError(
                     f"Of {self.sources[0].name} and {table.source.name}, only one has a column of "
@@ -92,7 +98,7 @@ class TableReader(Reader):
         every = self._survey(reading) if self._needs_survey else set()
         self._types.settled = True
         self._warnings += self._types.warnings
-        self._warnings += _lookalikes(every)
+        self._warnings += lookalikes("arms", every)
         return Arms(sorted(every), features)
 
     def _survey(self, reading: Reading) -> set[str]:
@@ -125,34 +131,3 @@ class TableReader(Reader):
                 "so has none. There may be more such arms.",
                 "arm features",
             )
-
-
-def _unused_columns(table: Table, columns: Columns) -> list[str]:
-    warnings = []
-    others = [name for name in table.names if name and name not in columns.roles.values()]
-    if not columns.context:
-        advice = f" Name what was known before the choice with --context: {listed(others)}."
-        warnings.append(
-            "No context is used, so policies cannot tell users apart." + advice * bool(others)
-        )
-    hints = {
-        "pool": ("pool", "arms", "actions"),
-        "propensity": ("propensity_score", "pscore", "prob"),
-    }
-    for role, usual in hints.items():
-        for name in others if role not in columns.roles else ():
-            if folded(name) in usual:
-                warnings.append(
-                    f"The column {quoted(name)} is not used. If it is the {role}, name it with "
-                    f"--{role}."
-                )
-    return warnings
-
-
-def _lookalikes(arms: set[str]) -> list[str]:
-    """Ids are text, but two that differ only in case are more often a slip than two arms."""
-    seen: dict[str, str] = {}
-    for arm in sorted(arms):
-        if (other := seen.setdefault(arm.casefold(), arm)) != arm:
-            return [f"The arms {quoted(other)} and {quoted(arm)} are taken as different arms."]
-    return []

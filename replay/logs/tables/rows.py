@@ -9,7 +9,7 @@ import numpy as np
 from bandits.arrays import Flags, Indices, Offsets, Vector
 from bandits.batch import Sparse
 from bandits.features import CONSTANT, MAX_MAGNITUDE
-from replay.logs.builder import Features, Names, SparseBuilder
+from replay.logs.builder import Features, Names
 from replay.logs.limits import MAX_FEATURES
 from replay.logs.reading import BadRecord, quoted
 
@@ -106,18 +106,23 @@ class Rows:
         return rows
 
     def _meanings(self, uses: Offsets, names: Names) -> Sparse:
-        meanings, causes = SparseBuilder(names), {}
-        for token, used in enumerate(uses.tolist()):
+        sizes = np.zeros(self.token_count + 1, np.int64)
+        features: list[str] = []
+        values: list[float] = []
+        causes = {}
+        for token in np.flatnonzero(uses).tolist():
             try:
-                meaning = self.meaning_of(token) if used else {}
-                meanings.add({} if CONSTANT in meaning else meaning)
+                if CONSTANT not in (meaning := self.meaning_of(token)):
+                    sizes[token + 1] = len(meaning)
+                    features += meaning
+                    values += meaning.values()
             except BadRecord as error:
                 causes[token] = str(error)
-                meanings.add({})
         if causes:
             for cell in np.flatnonzero(np.isin(self.cells.features, list(causes))).tolist():
                 self.faults.setdefault(row_of(self.cells, cell), causes[self.cells.features[cell]])
-        return meanings.build()
+        numbers = np.fromiter(map(names.__getitem__, features), np.int32, len(features))
+        return Sparse(np.cumsum(sizes), numbers, np.array(values, np.float64))
 
     def _check(self, contexts: Sparse, names: Sequence[str]) -> None:
         for entry in np.flatnonzero(~(np.abs(contexts.values) <= MAX_MAGNITUDE)).tolist():

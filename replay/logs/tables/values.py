@@ -103,6 +103,8 @@ def as_propensity(value: Any, decimal: str | None = ".") -> float:
 
 def as_id(value: Any) -> str:
     """An arm's id, as text. 7.0 is "7", since a column of integers with a gap turns into floats."""
+    if type(value) is str and value:
+        return value
     if isinstance(value, Mapping) and "id" in value:
         value = value["id"]
     if value is None or value == "":

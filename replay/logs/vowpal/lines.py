@@ -8,8 +8,8 @@ from replay.logs.reading import BadRecord, quoted
 from replay.logs.source import Source
 from replay.logs.tables.values import as_number, as_propensity
 
-_LABELLED = re.compile(r"(\d+ +)*\d+:[-+.\deE]+:(0?\.\d+|1(\.0*)?|[\d.]+[eE]-\d+)( [^|]*)?\|")
-_SHARED = re.compile(r"shared( [^|]*)?\|")
+_LABELLED = re.compile(r"(\d+\s+)*\d+:[-+.\deE]+:(0?\.\d+|1(\.0*)?|[\d.]+[eE]-\d+)(\s[^|]*)?\|")
+_SHARED = re.compile(r"shared(\s[^|]*)?\|")
 _LABEL = re.compile(r"[-+]?\d+:")
 
 

@@ -54,10 +54,12 @@ class _Batch:
         actions: list[Action] = []
         label, chosen, place = None, 0, 0
         try:
-            for place, text in enumerate(lines):
-                if action := self._unlabelled.get(text):
+            for place, action in enumerate(map(self._unlabelled.get, lines)):
+                if action:
                     actions.append(action)
-                elif place == 0 and is_shared(text):
+                    continue
+                text = lines[place]
+                if place == 0 and is_shared(text):
                     context = features_in(text.partition("|")[2])
                 elif found := self._add_action(text, actions):
                     if label:
