@@ -14,7 +14,7 @@ from app.service import Service
 from app.web import sample
 from app.web.pages import Posted, go, link, page, page_router
 from bandits.errors import InputError
-from replay.logs.paths import _natural_order
+from replay.logs.paths import natural_order
 
 router = page_router()
 
@@ -37,7 +37,7 @@ async def upload(request: Request, service: TheService) -> Response:
                 raise InputError("Choose a file first.")
             if empty := [name for name, file in files.items() if not file.size]:
                 raise InputError(f"{empty[0]} is empty. Choose a file that holds events.")
-            names = sorted(files, key=_natural_order)
+            names = sorted(files, key=natural_order)
             logs = [await service.logs.upload(name, _parts(files[name])) for name in names]
     except problems.EXPECTED as fault:
         return await _home(request, service, fault)

@@ -93,12 +93,16 @@ class Log:
         return [source.name for source in self.sources]
 
     def checksum(self) -> str | None:
-        """The SHA-256 of the files as stored, one after another: `cat FILES | sha256sum`."""
-        digest = hashlib.sha256()
-        for path in self.files:
-            with path.open("rb") as file:
-                hashlib.file_digest(file, lambda: digest)
-        return digest.hexdigest() if self.files else None
+        return checksum(self.files)
+
+
+def checksum(paths: Sequence[Path]) -> str | None:
+    """The SHA-256 of the files as stored, one after another: `cat FILES | sha256sum`."""
+    digest = hashlib.sha256()
+    for path in paths:
+        with path.open("rb") as file:
+            hashlib.file_digest(file, lambda: digest)
+    return digest.hexdigest() if paths else None
 
 
 class _GivenEvents(Reader):

@@ -39,14 +39,14 @@ def _expand(location: object, encoding: str | None) -> Iterator[Source]:
     elif os.path.isfile(path):
         yield _found(path, encoding)
     elif os.path.isdir(path):
-        files = sorted(_files_under(path), key=_natural_order)
+        files = sorted(_files_under(path), key=natural_order)
         if not files:
             raise InputError(f"{name}: the folder holds no files.")
         yield from (_found(file, encoding, in_folder=True) for file in files)
     elif os.path.exists(path):  # a pipe, which can be read only once
         with open(path, "rb") as pipe:
             yield _spooled(pipe, name, encoding)
-    elif matches := sorted(glob.glob(path, recursive=True), key=_natural_order):
+    elif matches := sorted(glob.glob(path, recursive=True), key=natural_order):
         # `logs/**` matches folders as well as the files in them, which must not come twice.
         files = [match for match in matches if os.path.isfile(match)]
         for match in files or filter(os.path.isdir, matches):
@@ -68,7 +68,7 @@ def _files_under(folder: str) -> Iterator[str]:
             yield entry.path
 
 
-def _natural_order(path: str) -> list[int | str]:
+def natural_order(path: str) -> list[int | str]:
     """day2 comes before day10."""
     parts = re.split(r"(\d+)", path)
     return [int(part) if place % 2 else part for place, part in enumerate(parts)]

@@ -1,9 +1,9 @@
 """Puts the report's sections together."""
 
-import hashlib
 from collections.abc import Sequence
 from pathlib import Path
 
+from replay.logs.log import checksum
 from replay.report import details
 from replay.report.heat import heat_maps
 from replay.report.standings import Json, Standings
@@ -26,11 +26,3 @@ def render(result: Json, command: str, files: Sequence[str | Path] = ()) -> str:
         checksum=checksum([Path(file) for file in files]),
         file_count=len(files),
     )
-
-
-def checksum(paths: Sequence[Path]) -> str | None:
-    digest = hashlib.sha256()
-    for path in paths:
-        with path.open("rb") as file:
-            hashlib.file_digest(file, lambda: digest)
-    return digest.hexdigest() if paths else None

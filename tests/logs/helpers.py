@@ -1,6 +1,7 @@
 """Events as plain Python values, so that two ways of reading a log can be compared."""
 
 import csv
+import functools
 import io
 import json
 import random
@@ -34,12 +35,17 @@ def events_in(sources, **options):
 
 def plain_events(batch):
     check_types(batch)
-    for row in range(len(batch)):
-        pool = batch.pools[row]
-        items = batch.pool_items[batch.pool_starts[pool] : batch.pool_starts[pool + 1]]
+
+    @functools.cache
+    def pool(number):
+        items = batch.pool_items[batch.pool_starts[number] : batch.pool_starts[number + 1]]
         offered = {batch.item_ids[i]: _named(batch, batch.item_features, i) for i in items}
-        assert batch.shown[row] in items
         assert len(offered) == len(items)
+        return set(items), offered
+
+    for row in range(len(batch)):
+        items, offered = pool(batch.pools[row])
+        assert batch.shown[row] in items
         yield Event(
             _named(batch, batch.contexts, row),
             offered,

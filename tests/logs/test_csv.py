@@ -141,6 +141,12 @@ def test_a_bad_line_costs_that_line_alone(tmp_path, line, cause, any_blocks):
     assert (events, log.skipped) == (EVENTS * 3, 1)
 
 
+def test_two_stray_quotes_swallow_no_line_between_them(tmp_path, any_blocks):
+    log = write(tmp_path / "log", 'arm,click,note\n"a,1,x\n' + "b,1,x\n" * 30 + 'c,1,5"\n')
+    events, log = read(log, skip_bad=True)
+    assert (len(events), log.skipped) == (31, 1)
+
+
 def test_lines_inside_quotes_are_counted(tmp_path, any_blocks):
     log = write(tmp_path / "log", 'arm,click,note\na,1,"' + "more\n" * 50 + '"\nb,,\n')
     with pytest.raises(InputError, match="line 53: the reward is empty"):

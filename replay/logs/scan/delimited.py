@@ -72,7 +72,9 @@ def scan(
             after, lines, fault, filled = _read_row(text, at, layout, tokens, out, row)
         if fault == _NEEDS_MORE and not last:
             break
-        if fault < 0 or after == start:
+        # A bad row costs its first line alone, since a stray quote may have swallowed the others.
+        rereads = filled and fault != 0 and (fault < 0 or lines > 1)
+        if rereads or after == start:
             after, lines = line_end(text, start) + 1, 1
         if fault:
             out.cell_starts[row + 1] = out.cell_starts[row]
@@ -81,6 +83,8 @@ def scan(
             out.lines[row], out.offsets[row], out.faults[row] = line, start, max(fault, UNCLOSED)
             row += 1
         at, line = after, line + lines
+        if rereads:  # `tokens` has room for each byte only once
+            break
     return row, at, line
 
 

@@ -14,7 +14,14 @@ from replay.logs.reading import NOT_IN_POOL, BadRecord, Reading
 from replay.logs.source import Source
 from replay.logs.tables.columns import Columns
 from replay.logs.tables.rows import Rows, take
-from replay.logs.tables.values import as_features, as_id, as_pool, as_propensity, as_reward
+from replay.logs.tables.values import (
+    as_features,
+    as_id,
+    as_pool,
+    as_propensity,
+    as_reward,
+    key_of_json,
+)
 
 
 @dataclass(frozen=True)
@@ -92,11 +99,14 @@ def _choice(value: Any) -> str:
 
 def _pools(rows: Rows, column: str | None, arms: Arms, catalog: Catalog) -> Indices:
     plain: dict[str, int] = {}
+    described: dict[bytes | str, int] = {}
 
     def item(arm: Any) -> int:
-        id = as_id(arm)
         if isinstance(arm, dict) and (features := arm.get("features")):
-            return catalog.item(id, as_features(features, "features"))
+            if (key := key_of_json(arm)) not in described:
+                described[key] = catalog.item(as_id(arm), as_features(features, "features"))
+            return described[key]
+        id = as_id(arm)
         if id not in plain:
             plain[id] = catalog.item(id, arms.features.get(id))
         return plain[id]

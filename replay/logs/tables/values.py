@@ -153,6 +153,15 @@ def as_features(context: Any, where: str = "context") -> dict[str, float]:
         raise BadRecord(f"{where} is nested too deeply") from None
 
 
+def key_of_json(value: Any) -> bytes | str:
+    """A hashable stand-in for a parsed object, by which to remember what it meant."""
+    try:
+        text = orjson.dumps(value)
+    except TypeError:
+        return repr(value)
+    return repr(value) if b"null" in text else text  # orjson writes NaN as null too
+
+
 def from_json(text: str | bytes) -> Any:
     try:
         return orjson.loads(text)

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-import orjson
 
 from bandits.arrays import Flags, Indices, Vector
 from bandits.features import MAX_MAGNITUDE
@@ -18,7 +17,7 @@ from replay.logs.tables.column_types import ColumnTypes
 from replay.logs.tables.columns import Columns
 from replay.logs.tables.json_table import JsonTable
 from replay.logs.tables.rows import Rows, take
-from replay.logs.tables.values import as_features, as_id, as_number, as_propensity
+from replay.logs.tables.values import as_features, as_id, as_number, as_propensity, key_of_json
 from replay.logs.vowpal.actions import NO_LABEL, Action, action_of, pool_of
 
 _COST, _PROBABILITY, _ACTIONS = "_label_cost", "_label_probability", "c._multi"
@@ -144,11 +143,7 @@ def _offers(
     known: dict[bytes | str, Action] = {}
 
     def action(record: Any) -> Action:
-        try:
-            key: bytes | str = orjson.dumps(record)
-        except TypeError:
-            key = repr(record)
-        if key not in known:
+        if (key := key_of_json(record)) not in known:
             if not isinstance(record, dict):
                 raise BadRecord(f"expected an object as an action, found {quoted(record)}")
             features = as_features(_public(record), "_multi")
