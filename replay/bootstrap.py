@@ -1,9 +1,12 @@
 """Bootstrapped replay, after BRED (Mary, Preux and Nicol, 2014).
 
-Replay gives a learner one event in K. Here each stretch of the log is drawn from K times over,
-so that the learner has about as many lessons as it would have had live. A learner that is scored
-on events it has been taught just remembers their clicks, so each replicate holds some events
-out: those are never taught, and they alone are scored.
+Replay gives a learner one event in K. Here each stretch of the log is drawn from several times
+over, so an event that a learner passed by may still teach it once it has changed its mind.
+
+Two things differ from the paper. A learner that is scored on events it was taught just remembers
+their clicks, so each replicate holds some events out: those are never taught, and they alone are
+scored. And no event is taught twice: repeats make a learner sure of noise, and it then does
+worse than in plain replay.
 """
 
 from collections.abc import Iterator
@@ -12,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bandits.arrays import Offsets, Vector
+from bandits.arrays import Flags, Offsets, Vector
 from replay.candidates import Candidate
 from replay.engine.pacing import Pacer, Tick
 from replay.engine.recording import play_back
@@ -22,7 +25,7 @@ from replay.engine.tasks import Recording
 from replay.events import Events
 
 HELD_OUT = 0.2
-MAX_ROUNDS = 100
+MAX_ROUNDS = 8  # By then, nearly all that a learner would choose has been taught.
 # A stretch ends where the pool changes, within these lengths.
 _SHORTEST, _LONGEST = 2_000, 100_000
 
@@ -52,15 +55,16 @@ class Replicate:
             size = len(events)
             held_out = random.random(size) < (HELD_OUT if player.learns else 1.0)
             rounds = min(round(events.pool_sizes.mean()), MAX_ROUNDS) if player.learns else 1
+            untaught = ~held_out & (random.random(size) < teach_chance)
             for done in range(rounds):
                 order = random.integers(size, size=size)
-                teachable = ~held_out[order] & (random.random(size) < teach_chance[order])
-                weights = np.empty(size)
+                teachable, weights = untaught[order] & _first_draws(order), np.empty(size)
                 for start, stop in pacer.slices(size):
                     tick((passed + (done * size + start) / rounds) / recording.events)
                     part = slice(start, stop)
                     played = player.play(events, steps + start, order[part], teachable[part])
                     weights[part] = played.chance
+                    untaught[order[part][played.matched & teachable[part]]] = False
                 weights *= held_out[order] * (importance[order] if self.weighted else 1.0) / rounds
                 total_weight += float(weights.sum())
                 total_reward += float((weights * events.rewards[order]).sum())
@@ -89,6 +93,12 @@ def stretches(steps: Iterator[Step]) -> Iterator[Stretch]:
                 held, length = [], 0
     if held:
         yield _joined(held)
+
+
+def _first_draws(order: Offsets) -> Flags:
+    first = np.zeros(len(order), np.bool_)
+    first[np.unique(order, return_index=True)[1]] = True
+    return first
 
 
 def _pool_keys(events: Events) -> Offsets:

@@ -16,7 +16,7 @@ import numpy as np
 from bandits.errors import InputError
 from replay.answer.judge import Judge
 from replay.answer.result import Result
-from replay.bootstrap import Replicate
+from replay.bootstrap import MAX_ROUNDS, Replicate
 from replay.candidates import BuiltIn, Candidate, FromColumn
 from replay.engine.local import LocalWorkers
 from replay.engine.pacing import Tick
@@ -34,7 +34,6 @@ from replay.outputs import check_output
 from replay.survey.profile import Profile
 
 Progress = Callable[[float], None]
-_BOOTSTRAP_COST = 20  # in plain passes; for the progress bar alone
 
 
 class Session(contextlib.ExitStack):
@@ -63,7 +62,7 @@ class Session(contextlib.ExitStack):
         self.log = open_log(sources, ReadOptions(**reading))
 
     def expect_bootstrap(self, candidates: int) -> None:
-        self._work += candidates * self.options.bootstrap * _BOOTSTRAP_COST
+        self._work += candidates * self.options.bootstrap * MAX_ROUNDS
 
     @cached_property
     def workers(self) -> Workers:
@@ -131,7 +130,7 @@ class Session(contextlib.ExitStack):
             for candidate in candidates
             for number in range(count)
         ]
-        outcomes = dict(self._perform(tasks, len(tasks) * _BOOTSTRAP_COST))
+        outcomes = dict(self._perform(tasks, len(tasks) * MAX_ROUNDS))
         summaries = []
         for place, candidate in enumerate(candidates):
             own = [outcomes[place * count + number] for number in range(count)]

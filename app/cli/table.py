@@ -50,28 +50,22 @@ def _main_table(result: Result, rows: Sequence[PolicyResult]) -> list[list[str]]
     metric, log = result.metric, result.log
     # A ratio to a mean that is not positive would put the better policy lower.
     by_ratio = log["ctr"] > 0
+    # Where matches are weighted and thinned, their number says little.
     weighted = rows[0].estimator != "replay"
-    table = [
-        [
-            "policy",
-            metric,
-            "95% interval",
-            "lift" if by_ratio else "gain",
-            "ESS" if weighted else "matched",
-            "seconds",
-        ]
-    ]
+    sizes = ["ESS", "lessons"] if weighted else ["matched"]
+    table = [["policy", metric, "95% interval", "lift" if by_ratio else "gain", *sizes, "seconds"]]
     for row in rows:
         gain = "-"
         if row.ctr is not None:
-            gain = f"{row.lift:.2f}x" if by_ratio else f"{row.ctr - log['ctr']:+.3g}"
+            gain = f"{row.lift:.2f}x" if by_ratio else f"{row.ctr - log['ctr']:+#.3g}"
         estimate = "failed" if row.error else figure(row.ctr, metric)
-        size = f"{row.ess if weighted else row.matched:,.0f}"
+        counts = [row.ess, row.lessons] if weighted else [row.matched]
+        cells = ["-" if count is None else f"{count:,.0f}" for count in counts]
         table.append(
-            [row.policy, estimate, _span(row.ci95, metric), gain, size, f"{row.seconds:.2f}"]
+            [row.policy, estimate, _span(row.ci95, metric), gain, *cells, f"{row.seconds:.2f}"]
         )
-    own = [figure(log["ctr"], metric), _span(log["ci95"], metric), "", f"{log['events']:,}", ""]
-    return [*table, ["(the log's own)", *own]]
+    own = [figure(log["ctr"], metric), _span(log["ci95"], metric), "", f"{log['events']:,}"]
+    return [*table, ["(the log's own)", *own, *[""] * len(sizes)]]
 
 
 def _estimators_table(result: Result, rows: Sequence[PolicyResult]) -> list[list[str]]:

@@ -44,7 +44,7 @@ def _dominated(judge: Judge, track: Track) -> str | None:
     share = sums.heaviest / sums.moments.w
     if share < 0.01 or sums.moments.ess > sums.moments.nonzero / 4:
         return None
-    return f"one event has {share:.0%} of the weight"
+    return f"{share:.0%} on one event"
 
 
 def _mean_weight(judge: Judge, track: Track) -> str | None:
@@ -58,10 +58,11 @@ def _few_lessons(judge: Judge, track: Track) -> str | None:
 
 
 _CHECKS: dict[str, Callable[[Judge, Track], str | None]] = {
-    "The effective sample size is small for {}, so the estimate is rough.": _small_sample,
-    "A few weights dominate for {}: it chooses arms that the log rarely showed.": _dominated,
-    "The mean weight is far from 1 for {}. It chooses arms that the log had no chance of showing, "
-    "or the propensities are wrong, and its estimate may be biased.": _mean_weight,
-    "The log gives too few lessons to {}. It had no time to learn, and would probably do better "
-    "live.": _few_lessons,
+    "The effective sample size is small for {}. Such an estimate is rough.": _small_sample,
+    "A few weights dominate for {}. The log rarely showed some of the arms chosen, so those few "
+    "events can swing the estimate.": _dominated,
+    "The mean weight is far from 1 for {}. Some of the arms chosen had no chance of being shown, "
+    "or the propensities are wrong. The estimate may be biased.": _mean_weight,
+    "The log gives too few lessons to {}. With so little to learn from, a policy does worse than "
+    "it would live.": _few_lessons,
 }

@@ -71,13 +71,14 @@ def decide(
             None if top is own else top.name,
         )
 
-    sentence = f"{the} log cannot tell {cite(top)} from {cite(open_tests[0][0])}"
+    pair = f"{cite(top)} from {cite(open_tests[0][0])}".replace("the log's own", "its own")
+    sentence = f"{the} log cannot tell {pair}"
     if len(open_tests) > 1:
         sentence += f" or {counted(len(open_tests) - 1, 'other')}"
     if top is not own and all(rival is not own for rival, _, _ in open_tests):
-        sentence += f", though it beats {cite(own)}"
+        sentence += f", though {top.name} beats {cite(own)}"
     elif top is not own and len(open_tests) == 1 and len(candidates) > 1:
-        sentence += ", though it beats every other candidate"
+        sentence += f", though {top.name} beats every other candidate"
     growths = [growth for _, test, z in open_tests if (growth := test.growth_needed(z))]
     if not growths:
         same = open_tests[0][1].identical

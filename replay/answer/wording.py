@@ -20,7 +20,7 @@ def figure(value: float | None, metric: str) -> str:
         return "-"
     if metric == "CTR":
         return f"{value:.3%}" if 0 < abs(value) < 0.01 else f"{value:.2%}"
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
+    return f"{value:,.0f}" if 999.95 <= abs(value) < 1e9 or not value else f"{value:#.4g}"
 
 
 def listed(names: Sequence[str], most: int = 3) -> str:

@@ -49,12 +49,15 @@ class Comparison(NamedTuple):
         return (low > 0) - (high < 0)
 
     def growth_needed(self, z: float = Z95) -> float | None:
-        """How many times as long a log would probably show a gap of the size that was seen."""
-        low, high = self.bounds(z)
-        if self.identical or not self.difference:
+        """How many times as long a log would probably show the gap seen, if any log would."""
+        # A log g times as long gives, at z, the interval that this one gives at z ÷ √g.
+        shown, hidden = 1e-6, z
+        if not self.sign(shown):
             return None
-        margin = self.difference - low if self.difference > 0 else high - self.difference
-        return ((1 + _POWER / z) * margin / self.difference) ** 2
+        for _ in range(24):
+            middle = math.sqrt(shown * hidden)
+            shown, hidden = (middle, hidden) if self.sign(middle) else (shown, middle)
+        return ((z + _POWER) / shown) ** 2
 
     def to_dict(self, z: float) -> dict[str, Any]:
         return {
