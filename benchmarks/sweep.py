@@ -36,6 +36,7 @@ def main(events: int = 1_000_000) -> None:
     print(f"| 27 `replay` commands | {apart[0]:.1f} | {apart[1]:.1f} |")
     print(f"| One `sweep` | {swept[0]:.1f} | {swept[1]:.1f} |")
     print(f"| Ratio | {swept[0] / apart[0]:.2f} | {swept[1] / apart[1]:.2f} |")
+    print(f"\nIn the sweep, a point costs {swept[1] / 27 / events * 1e6:.2f} µs of CPU an event.")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,8 @@ from replay.answer.result import Result
 from replay.answer.summary import summarise
 from replay.candidates import candidates_for
 from replay.options import checked_options
-from replay.session import Progress, Session, mean_and_sd
+from replay.reruns import bootstrap, extra_passes, further_seeds, over_seeds
+from replay.session import Progress, Session
 
 
 def evaluate(
@@ -37,10 +38,10 @@ def evaluate(
     again = chosen.seeds > 1 or chosen.bootstrap > 0
     untrained = [each.for_reruns() for each in candidates] if again else candidates
     trace_path = None if trace is None else Path(trace)
+    passes = len(candidates) + extra_passes(chosen, len(candidates), len(candidates))
 
-    with Session(sources, candidates, chosen, resources, progress, len(candidates)) as session:
+    with Session(sources, candidates, chosen, resources, progress, passes) as session:
         session.check_trace(trace_path)
-        session.expect_bootstrap(len(candidates))
         runs = session.read(candidates, trace_path, keep=again)
         result = summarise(session.log, session.judge, [run.track for run in runs], chosen.seed)
         result.results = [row for row in result.results if not row.error]
@@ -51,16 +52,11 @@ def evaluate(
             if not run.track.error and run.player.policy is not None
         }
         if chosen.seeds > 1:
-            [others] = session.further_seeds(kept, [session.judge], result.warnings)
+            [others] = further_seeds(session, kept, [session.judge], result.warnings)
             for row, values in zip(result.results, others, strict=True):
                 row.seeds = over_seeds([row.ctr, *values])
         if chosen.bootstrap:
-            spreads = session.bootstrap(kept, result.warnings)
+            spreads = bootstrap(session, kept, result.warnings)
             for row, spread in zip(result.results, spreads, strict=True):
                 row.bootstrap = spread
         return session.finish(result)
-
-
-def over_seeds(values: list[float | None]) -> dict[str, Any]:
-    mean, sd = mean_and_sd(values)
-    return {"ctr": values, "mean": mean, "sd": sd}

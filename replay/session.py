@@ -1,8 +1,6 @@
 """What a replay and a sweep share: one reading of the log, and further passes over its copy."""
 
 import contextlib
-import itertools
-import statistics
 import tempfile
 import time
 import uuid
@@ -11,13 +9,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from bandits.errors import InputError
 from replay.answer.judge import Judge
+from replay.answer.policy_checks import absent_arms
 from replay.answer.result import Result
-from replay.bootstrap import MAX_ROUNDS, Replicate
-from replay.candidates import BuiltIn, Candidate, FromColumn
+from replay.candidates import Candidate, FromColumn
 from replay.engine.local import LocalWorkers
 from replay.engine.pacing import Tick
 from replay.engine.pipeline import Pipeline
@@ -37,7 +33,7 @@ Progress = Callable[[float], None]
 
 
 class Session(contextlib.ExitStack):
-    """`passes` is the number of passes that the caller will make itself, for progress."""
+    """`passes` is about how many passes of one policy the whole job will take, for progress."""
 
     def __init__(
         self,
@@ -55,14 +51,11 @@ class Session(contextlib.ExitStack):
         self.profile = Profile()
         self._candidates = candidates
         self._progress, self._done = progress or (lambda share: None), 0.0
-        self._work = passes + len(candidates) * (options.seeds - 1)
+        self._work = passes
         columns = [each.column for each in candidates if isinstance(each, FromColumn)]
         reading = {name: getattr(options, name) for name in ReadOptions.model_fields}
         reading["choices"] = tuple(dict.fromkeys([*options.choices, *columns]))
         self.log = open_log(sources, ReadOptions(**reading))
-
-    def expect_bootstrap(self, candidates: int) -> None:
-        self._work += candidates * self.options.bootstrap * MAX_ROUNDS
 
     @cached_property
     def workers(self) -> Workers:
@@ -96,61 +89,22 @@ class Session(contextlib.ExitStack):
     def passes(self, runs: Sequence[tuple[Candidate, int]]) -> Iterator[tuple[int, Track]]:
         """A pass for each candidate and seed, with its place in the list, as they finish."""
         tasks = [Pass(candidate, seed, self.plan) for candidate, seed in runs]
-        for place, outcome in self._perform(tasks, len(tasks)):
+        for place, outcome in self.perform(tasks, len(tasks)):
             track = outcome if isinstance(outcome, Track) else Track(runs[place][0].name)
             if isinstance(outcome, Exception):
                 track.error = cause_of(outcome)
             yield place, track
 
-    def further_seeds(
-        self, candidates: Sequence[Candidate], judges: Sequence[Judge], warnings: list[str]
-    ) -> list[list[list[float | None]]]:
-        """Each judge's figure for each candidate at each seed after the first."""
-        seeds = range(self.options.seed + 1, self.options.seed + self.options.seeds)
-        runs = list(itertools.product(candidates, seeds))
-        values: list[list[list[float | None]]] = [
-            [[None] * len(seeds) for _ in candidates] for _ in judges
-        ]
-        failures = {}
-        for place, track in self.passes(runs):
-            candidate, seed = divmod(place, len(seeds))
-            for judge, found in zip(judges, values, strict=True):
-                found[candidate][seed] = judge.value(track)
-            if track.error:
-                failures[place] = f"{track.name} failed with seed {seeds[seed]}: {track.error}"
-        warnings += [failures[place] for place in sorted(failures)[:3]]
-        return values
-
-    def bootstrap(
-        self, candidates: Sequence[Candidate], warnings: list[str]
-    ) -> list[dict[str, Any]]:
-        count, weighted = self.options.bootstrap, not self.judge.replay_is_valid
-        tasks = [
-            Replicate(candidate, self.options.seed, number, self.plan.memory_mb, weighted)
-            for candidate in candidates
-            for number in range(count)
-        ]
-        outcomes = dict(self._perform(tasks, len(tasks) * MAX_ROUNDS))
-        summaries = []
-        for place, candidate in enumerate(candidates):
-            own = [outcomes[place * count + number] for number in range(count)]
-            if errors := [cause_of(each) for each in own if isinstance(each, Exception)]:
-                warnings.append(f"{candidate.name}: {len(errors)} replicates failed: {errors[0]}")
-            values = [each for each in own if isinstance(each, float)]
-            mean, sd = mean_and_sd(values)
-            middle = np.quantile(values, [0.025, 0.975]).tolist() if values else None
-            summaries.append({"replicates": len(values), "ctr": mean, "sd": sd, "range95": middle})
-        return summaries
+    def perform(
+        self, tasks: Sequence[Task[T]], passes: float
+    ) -> Iterator[tuple[int, T | Exception]]:
+        if not tasks:
+            return iter(())
+        recording = Recording(self._copy, self.profile.events, self.profile.extent)
+        return self.workers.run(tasks, recording, self._stage(passes))
 
     def finish(self, result: Result) -> Result:
-        arms = self.profile.arms
-        for each in self._candidates:
-            arm = getattr(each.settings, "arm", None) if isinstance(each, BuiltIn) else None
-            if arm is not None and str(arm) not in arms.numbers and not arms.overflowed:
-                result.warnings.append(
-                    f'{each.name}: the log never offers or shows arm "{arm}", so this policy chose '
-                    f"at random. Its arms look like this: {min(arms.numbers):.60}"
-                )
+        result.warnings += absent_arms(self._candidates, self.profile.arms)
         result.seconds = time.perf_counter() - self._began
         self._progress(1.0)
         return result
@@ -186,22 +140,7 @@ class Session(contextlib.ExitStack):
                 trace.write([run.track.error is None for run in runs])
         return runs
 
-    def _perform(
-        self, tasks: Sequence[Task[T]], work: float
-    ) -> Iterator[tuple[int, T | Exception]]:
-        if not tasks:
-            return iter(())
-        recording = Recording(self._copy, self.profile.events, self.profile.extent)
-        return self.workers.run(tasks, recording, self._stage(work))
-
     def _stage(self, work: float) -> Tick:
         before = self._done
         self._done += work
         return lambda share: self._progress(min((before + share * work) / self._work, 1.0))
-
-
-def mean_and_sd(values: Sequence[float | None]) -> tuple[float | None, float | None]:
-    known = [value for value in values if value is not None]
-    return statistics.fmean(known) if known else None, statistics.stdev(known) if known[
-        1:
-    ] else None

@@ -12,10 +12,10 @@ from replay.answer.result import Json, Result
 from replay.answer.summary import contender, summarise
 from replay.answer.verdict import Verdict, decide
 from replay.engine.track import Track
-from replay.evaluator import over_seeds
-from replay.grid import expand
+from replay.grid import Point, expand
 from replay.options import checked_options
-from replay.session import Progress, Session, mean_and_sd
+from replay.reruns import bootstrap, extra_passes, further_seeds, over_seeds
+from replay.session import Progress, Session
 from replay.stats.intervals import Z95
 
 
@@ -39,64 +39,61 @@ def sweep(
     candidates = [point.candidate for point in points]
     trace_path = None if trace is None else Path(trace)
     train = train or trace_path is not None
+    passes = 1 + len(points) + train + extra_passes(chosen, len(points), 1)
 
-    with Session(
-        sources, candidates, chosen, resources, progress, 1 + len(points) + train
-    ) as session:
+    with Session(sources, candidates, chosen, resources, progress, passes) as session:
         session.check_trace(trace_path)
-        session.expect_bootstrap(1)
         session.read([], None, keep=True)
         found = dict(session.passes([(each, chosen.seed) for each in candidates]))
         tracks = [found[place] for place in range(len(points))]
         if all(track.error for track in tracks):
             raise InputError(f"Every point failed. {tracks[0].name}: {tracks[0].error}")
-
-        judge, ends = session.judge, session.profile.tally.period_ends
-        half = max(len(ends) // 2, 1)
-        first_part = judge.on(slice(half))
-        result = summarise(session.log, judge, tracks, chosen.seed)
-        result.is_sweep = True
-        for row, point in zip(result.results, points, strict=True):
-            row.settings, row.versus_leader = point.settings, None
-
-        good = [place for place, track in enumerate(tracks) if not track.error]
-        wholes, firsts = session.further_seeds(
-            [candidates[place] for place in good], [judge, first_part], result.warnings
-        )
-        for place, whole, first in zip(good, wholes, firsts, strict=True):
-            row = result.results[place]
-            row.first_ctr = mean_and_sd([first_part.value(tracks[place]), *first])[0]
-            row.seeds = over_seeds([row.ctr, *whole]) if whole else None
-
-        scores = {
-            place: row.first_ctr
-            for place, row in enumerate(result.results)
-            if row.first_ctr is not None
-        }
-        if not scores or half == len(ends):
-            result.decision = Verdict(
-                "The log cannot answer: it is too short to choose a point on."
-            )
-            return session.finish(result)
-
-        best = max(scores, key=lambda place: scores[place])
-        figures, result.decision = _on_the_rest(
-            judge.on(slice(half, None)), tracks[best], ends[half - 1]
-        )
-        result.choice = {
-            "policy": tracks[best].name,
-            "split_event": ends[half - 1],
-            "first_ctr": scores[best],
-            **figures,
-        }
-        if train:
+        result = summarise(session.log, session.judge, tracks, chosen.seed)
+        best = _choose(session, points, tracks, result)
+        if best is not None and train:
             [run] = session.read_again([candidates[best]], trace_path)
-            result.policies = {run.track.name: run.player.policy} if run.player.policy else {}
-        if chosen.bootstrap:
-            [result.results[best].bootstrap] = session.bootstrap(
-                [candidates[best]], result.warnings
-            )
+            if run.player.policy is not None:
+                result.policies = {run.track.name: run.player.policy}
+        if best is not None and chosen.bootstrap:
+            row = result.results[best]
+            [row.bootstrap] = bootstrap(session, [candidates[best]], result.warnings)
         return session.finish(result)
+
+
+def _choose(
+    session: Session, points: list[Point], tracks: list[Track], result: Result
+) -> int | None:
+    """Turn a replay's result into a sweep's, and give the place of the chosen point."""
+    judge, ends = session.judge, session.profile.tally.period_ends
+    half = max(len(ends) // 2, 1)
+    first_part, rest, split = judge.on(slice(half)), slice(half, None), ends[half - 1]
+    result.is_sweep = True
+    for row, point in zip(result.results, points, strict=True):
+        row.settings, row.versus_leader = point.settings, None
+
+    good = [place for place, track in enumerate(tracks) if not track.error]
+    candidates = [points[place].candidate for place in good]
+    wholes, firsts = further_seeds(session, candidates, [judge, first_part], result.warnings)
+    scores = {}
+    for place, whole, first in zip(good, wholes, firsts, strict=True):
+        row = result.results[place]
+        row.seeds = over_seeds([row.ctr, *whole]) if whole else None
+        row.first_ctr = over_seeds([first_part.value(tracks[place]), *first])["mean"]
+        if row.first_ctr is not None:
+            scores[place] = row.first_ctr
+    if not scores or half == len(ends):
+        result.decision = Verdict("The log cannot answer: it is too short to choose a point on.")
+        return None
+
+    best = max(scores, key=lambda place: scores[place])
+    figures, result.decision = _on_the_rest(judge.on(rest), tracks[best], split)
+    result.choice = {
+        "policy": tracks[best].name,
+        "split_event": split,
+        "first_ctr": scores[best],
+        **figures,
+    }
+    return best
 
 
 def _on_the_rest(judge: Judge, track: Track, split: int) -> tuple[Json, Verdict]:

@@ -64,11 +64,15 @@ def _check_outputs(outputs: dict[str, Path | None], logs: list[str]) -> None:
     paths = {option: path for option, path in outputs.items() if path}
     if len({path.resolve() for path in paths.values()}) < len(paths):
         raise InputError(f"{' and '.join(paths)} each need a file of their own.")
-    # Only a file that exists can be a log; and standard input can be read just once.
-    named = [log for log in logs if log != "-"] if any(map(Path.exists, paths.values())) else []
-    files = [source.path for source in find_sources(named, None)] if named else []
+    # Standard input and pipes can be read just once, and cannot be overwritten anyway.
+    named = [log for log in logs if log != "-" and not _is_stream(Path(log))]
+    files = [source.path for source in find_sources(named, None)] if paths and named else []
     for option, path in paths.items():
         check_output(path, option, files)
+
+
+def _is_stream(path: Path) -> bool:
+    return path.exists() and not path.is_file() and not path.is_dir()
 
 
 def _save(result: replay.Result, path: Path) -> None:

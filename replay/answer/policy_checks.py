@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 from replay.answer.judge import Judge
 from replay.answer.wording import counted, listed
+from replay.candidates import BuiltIn, Candidate
 from replay.engine.track import Track
 from replay.estimators.replay import matches
+from replay.survey.arms import Arms
 
 _SMALL_SAMPLE = 100
 _FEW_LESSONS = 100
@@ -32,6 +34,16 @@ def check_policies(judge: Judge, tracks: Sequence[Track]) -> Iterator[str]:
     for warning, names in said.items():
         failed = any(track.error == warning for track in tracks)
         yield f"{'Left out ' * failed}{listed(names)}: {warning}"
+
+
+def absent_arms(candidates: Sequence[Candidate], arms: Arms) -> Iterator[str]:
+    for each in candidates:
+        arm = getattr(each.settings, "arm", None) if isinstance(each, BuiltIn) else None
+        if arm is not None and str(arm) not in arms.numbers and not arms.overflowed:
+            yield (
+                f'{each.name}: the log never offers or shows arm "{arm}", so this policy chose '
+                f'at random. The arms of the log look like "{min(arms.numbers):.60}".'
+            )
 
 
 def _small_sample(judge: Judge, track: Track) -> str | None:
