@@ -130,7 +130,10 @@ def main(logs: int = 1000) -> None:
         ("The same, at a 0.5% CTR", lambda: winners(logs, ctr=0.005)[0]),
         ("Two equally good policies", lambda: winners(logs, equals=2)[0]),
         ("Two that agree on 90% of events", lambda: overlapping(logs)[0]),
-        ("One of ten leads by five standard errors", lambda: winners(logs, lead=5)[1]),
+        (
+            "One of ten leads by five standard errors",
+            lambda: winners(logs, lead=5)[1],
+        ),
     ):
         print(f"| {name} | {share():.1%} |", flush=True)
 

@@ -10,8 +10,13 @@ import tempfile
 import time
 from pathlib import Path
 
+from replay.engine.prepare import prepare
+from replay.engine.recording import record
+from replay.engine.run import Plan
 from replay.grid import expand
+from replay.logs import open_log
 from replay.simulate import World
+from replay.survey.profile import Profile
 
 GRID = "linucb:kappa=0.05|0.1|0.2|0.3|0.4|0.5|0.7|1|2,ridge=1|30|300"
 
@@ -25,6 +30,15 @@ def cost(*commands: list[str]) -> tuple[float, float]:
     return time.perf_counter() - began, sum(after[:2]) - sum(before[:2])
 
 
+def reading_cost(log: str, copy: Path) -> tuple[float, int]:
+    """The CPU seconds to parse and record the log once kernels are loaded, and the copy's size."""
+    for _ in range(2):
+        began = time.process_time()
+        for _ in record(prepare(open_log(log), Profile(), Plan(None, False, 1024)), copy):
+            pass
+    return time.process_time() - began, copy.stat().st_size
+
+
 def main(events: int = 1_000_000) -> None:
     with tempfile.TemporaryDirectory() as folder:
         log = str(Path(folder) / "day.gz")
@@ -32,11 +46,15 @@ def main(events: int = 1_000_000) -> None:
         separate = [["replay", log, "-p", point.candidate.name] for point in expand(GRID)]
         cost(separate[0])  # compiles, if need be
         swept, apart = cost(["sweep", log, "-p", GRID]), cost(*separate)
+        parsing, size = reading_cost(log, Path(folder) / "copy")
     print(f"| {events:,} events | Seconds | CPU seconds |\n|---|--:|--:|")
     print(f"| 27 `replay` commands | {apart[0]:.1f} | {apart[1]:.1f} |")
     print(f"| One `sweep` | {swept[0]:.1f} | {swept[1]:.1f} |")
     print(f"| Ratio | {swept[0] / apart[0]:.2f} | {swept[1] / apart[1]:.2f} |")
-    print(f"\nIn the sweep, a point costs {swept[1] / 27 / events * 1e6:.2f} µs of CPU an event.")
+    print("\n| Cost | For each event |\n|---|--:|")
+    print(f"| Parsing, once | {parsing / events * 1e6:.1f} µs of CPU |")
+    print(f"| The copy of the log | {size / events:.0f} bytes |")
+    print(f"| One point | {(swept[1] - parsing) / 27 / events * 1e6:.1f} µs of CPU |")
 
 
 if __name__ == "__main__":

@@ -71,14 +71,16 @@ def decide(
             None if top is own else top.name,
         )
 
-    pair = f"{cite(top)} from {cite(open_tests[0][0])}".replace("the log's own", "its own")
-    sentence = f"{the} log cannot tell {pair}"
-    if len(open_tests) > 1:
-        sentence += f" or {counted(len(open_tests) - 1, 'other')}"
-    if top is not own and all(rival is not own for rival, _, _ in open_tests):
-        sentence += f", though {top.name} beats {cite(own)}"
-    elif top is not own and len(open_tests) == 1 and len(candidates) > 1:
-        sentence += f", though {top.name} beats every other candidate"
+    rivals = [rival for rival, _, _ in open_tests]
+    tied = cite(rivals[0]) + (f" or {counted(len(rivals) - 1, 'other')}" if rivals[1:] else "")
+    if top is not own and all(rival is not own for rival in rivals):
+        sentence = f"{lead_in}{cite(top)} beats {cite(own)}, but the log cannot tell it from {tied}"
+    elif top is not own and len(rivals) == 1 and len(candidates) > 1:
+        sentence = f"{lead_in}{cite(top)} beats the other candidates, but the log cannot tell it "
+        sentence += f"from {tied}"
+    else:
+        pair = f"{cite(top)} from {tied}".replace(own.name, "its own policy")
+        sentence = f"{the} log cannot tell {pair}"
     growths = [growth for _, test, z in open_tests if (growth := test.growth_needed(z))]
     if not growths:
         same = open_tests[0][1].identical
@@ -86,8 +88,8 @@ def decide(
             sentence + ("; they chose alike." if same else "."), "undecided", leader.name
         )
     more = max(int(float(f"{events * (max(growths) - 1):.2g}")), 1)
+    needed = f"about {counted(more, 'more event')}"
     if max(growths) > _HOPELESS:
-        sentence += f"; a gap this small would take over {_HOPELESS:,} times as many events."
-    else:
-        sentence += f"; a gap of this size would take about {counted(more, 'more event')} to show."
+        needed = f"over {_HOPELESS:,} times as many events"
+    sentence += f"; telling them apart would take {needed}."
     return Verdict(sentence, "undecided", leader.name, None, more)

@@ -33,7 +33,8 @@ def test_a_close_call_says_how_many_more_events_it_takes():
     result = evaluate(exact(200, 180, 20), arms(0, 1))
     assert (result.decision.leader, result.decision.winner) == ("fixed:arm=0", None)
     assert result.verdict.startswith(
-        "The log cannot tell fixed:arm=0 (10.00%) from fixed:arm=1 (9.00%), though fixed:arm=0"
+        "fixed:arm=0 (10.00%) beats the log's own policy (6.67%), but the log cannot tell it from "
+        "fixed:arm=1 (9.00%); telling them apart would take about"
     )
     # The textbook size of a test of 10% against 9%, at 80% power, is 13,500 for each arm.
     assert result.decision.more_events == pytest.approx(3 * 13_500 - 6000, rel=0.15)
