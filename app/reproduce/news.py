@@ -166,10 +166,10 @@ def _claims(found: dict[str, Row], runtime: list[Row], tracking: list[Row]) -> l
             kept("") >= paper_kept,
         ),
         Claim(
-            "It is several times as fast as a solve per arm",
+            f"It scores all arms {paper_speed:.0f} times as fast as a solve per arm",
             f"{paper_speed:.0f}×",
             f"{sampled:.0f}×, and {lazy_sampled:.0f}× lazily",
-            sampled > 3,
+            sampled >= paper_speed,
         ),
         Claim(
             "It is faster than LinUCB that keeps A⁻¹",

@@ -177,7 +177,7 @@ def _claims(training: list[Row], throughput: list[Row], speed: list[Row]) -> lis
         Claim(
             f"After {STEPS} steps, batchTDQ is close to LSTDQ",
             "a curve",
-            f"within {tracking:.1f}%",
+            f"within {tracking:.1f}%; {widest['error_percent']:.1f}% on {widest['grid']}",
             tracking <= 100 * traffic_speed.CLOSE,
         ),
         Claim(

@@ -1,6 +1,9 @@
 """`armchair reproduce`: the paper's experiments."""
 
+import gc
+import importlib
 import sys
+from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -70,16 +73,18 @@ def _run(
     runs: int | None,
     seed: int,
 ) -> "Findings":
-    import importlib
-
     module = importlib.import_module(f"app.reproduce.{experiment}")
     size = module.FULL if full else module.QUICK
     if grids:
         size = size._replace(grids=module.GRIDS[:grids])
     if runs:
         size = size._replace(runs=runs)
-    findings: Findings = module.run(size, seed, _tell, *logs)
-    return findings
+    with suppress(KeyboardInterrupt):
+        findings: Findings = module.run(size, seed, _tell, *logs)
+        return findings
+    # Ctrl-C ends in an abrupt exit. Free any process pool first, or Python warns of a leak.
+    gc.collect()
+    raise KeyboardInterrupt
 
 
 def _tell(message: str) -> None:
