@@ -17,7 +17,7 @@ def parquet_errors(source: Source) -> Iterator[None]:
     try:
         yield
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        cause = str(error).partition("\n")[0].replace(str(source.path), source.name)
+        cause = str(error).partition("\n")[0].replace(str(source.path), source.name)[:200]
         if source.frame is not None:
             raise InputError(f"{source.name} cannot be read: {cause}") from None
         raise InputError(
@@ -55,3 +55,5 @@ def chunks(
                 reading.advance(source.size * len(chunk) / total)
                 yield first, chunk
                 first += len(chunk)
+        if first < total:
+            raise OSError(f"only {first:,} of {total:,} rows could be read")

@@ -60,7 +60,8 @@ def test_other_programs_see_a_row_per_event_but_may_not_rewrite_it(tmp_path):
     convert(write(tmp_path / "log", R6A), path)
     frame, footer = pl.read_parquet(path), pl.read_parquet_metadata(path)
     assert frame.select("arm", "reward").rows() == [("11", 0), ("12", 1)]
-    for changed, metadata in [(frame, None), (frame[1:], footer), (frame[:1], footer)]:
+    edits = [frame[1:], frame[:1], frame.with_columns(reward=0.5)]
+    for changed, metadata in [(frame, None), *((edit, footer) for edit in edits)]:
         changed.write_parquet(path, metadata=metadata)
         with pytest.raises(InputError, match="filtered or rewritten"):
             events_in(path)

@@ -40,6 +40,7 @@ def pack(events: Events) -> bytes:
     header = {
         "features": list(events.feature_names),
         "items": list(events.item_ids),
+        "outcomes": _checksum(events.rewards, events.propensities, events.weights),
         "arrays": [(name, array.dtype.str, len(array)) for name, array in arrays.items()],
     }
     text = json.dumps(header).encode()
@@ -47,6 +48,17 @@ def pack(events: Events) -> bytes:
     parts = (array.tobytes() + bytes(-array.nbytes % 8) for array in arrays.values())
     body = b"".join([struct.pack("<I", len(text)), text, *parts])
     return struct.pack("<I", crc32(body)) + body
+
+
+def _checksum(
+    rewards: Vector, propensities: Vector | None = None, weights: Vector | None = None
+) -> int:
+    """Of the columns that are stored apart, since Parquet does not notice a changed number."""
+    checksum = crc32(np.ascontiguousarray(rewards, _FLOAT).data)
+    for numbers in (propensities, weights):
+        if numbers is not None and (numbers != 1).any():
+            checksum = crc32(np.ascontiguousarray(numbers, _FLOAT).data, checksum)
+    return checksum
 
 
 def _sparse_arrays(kind: str, rows: Sparse) -> dict[str, NDArray[Any]]:
@@ -82,6 +94,7 @@ def unpack(packed: bytes, choices: Sequence[str], **columns: Any) -> Events:
     checksum, length = struct.unpack_from("<II", packed)
     _require(checksum == crc32(memoryview(packed)[4:]))
     header = json.loads(packed[8 : 8 + length])
+    _require(header["outcomes"] == _checksum(**columns))
     arrays, at = {}, 8 + length
     for name, type, count in header["arrays"]:
         _require(
