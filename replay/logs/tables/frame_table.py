@@ -16,7 +16,7 @@ from replay.logs.tables.frame_cells import Cells, as_column
 from replay.logs.tables.rows import Rows
 from replay.logs.tables.table import Table
 
-_CELLS_AT_ONCE = 6 << 20
+_CELLS_AT_ONCE = 4 << 20
 
 
 class FrameTable(Table):
