@@ -1,6 +1,7 @@
 import gzip
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -138,3 +139,10 @@ def test_the_command_converts_standard_input(armchair, tmp_path):
     assert "Wrote 1 event" in run.stdout and "standard input, line 3" in run.stderr
     events, log = read(output)
     assert (len(events), log.skipped) == (1, 1)
+
+
+def test_a_file_of_version_1_still_reads(tmp_path):
+    """The fixture was converted from the DSJSON log above. Never write it again."""
+    events, log = read(Path(__file__).with_name("converted-v1.parquet"))
+    assert events == events_in(write(tmp_path / "log", LOGS["dsjson"]))
+    assert log.skipped == 5
