@@ -79,14 +79,13 @@ class CompiledPolicy:
             raise InputError(f"explore: expected a share from 0 to 1, found {explore}.")
         batch, _, ids = encode(context, arms, self.settings.needs_arm_features)
         own = self.settings.own_exploration
-        explore = own + explore * (1.0 - own)
+        explore = own + float(explore) * (1.0 - own)
         scores = np.empty(len(ids))
         with self._lock:
             if event is None:
                 event, self._choices = self._choices, self._choices + 1
-            place, chance = loops.decide(
-                self._rule, self._learner.model, batch, self._key, _wrapped(event), explore, scores
-            )
+            arguments = self._rule, self._learner.model, batch, self._key, _wrapped(event)
+            place, chance = self._learner.call(loops.decide, *arguments, explore, scores)
         by_id = dict(zip(ids, scores.tolist(), strict=True))
         return Decision(place, ids[place], chance, by_id, explore)
 

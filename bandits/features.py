@@ -54,7 +54,10 @@ def flatten(context: Context, where: str = "context") -> dict[str, float]:
     named: dict[str, float] = {}
     if isinstance(context, (dict, Mapping)):
         for name, value in context.items():
-            _add(named, str(name), value, where)
+            if type(value) is float and type(name) is str and 0 < abs(value) <= MAX_MAGNITUDE:
+                named[name] = value  # the usual case, without a call
+            else:
+                _add(named, str(name), value, where)
     elif isinstance(context, (list, tuple, np.ndarray)):
         _add(named, "", context, where)
     elif context is not None:

@@ -1,14 +1,14 @@
 """How Numba compiles kernels, set in one place."""
 
 import functools
-import zlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import types
 from numba.extending import intrinsic, overload_method
+
+from bandits.kernel_cache import cached
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,12 +24,25 @@ _methods: dict[str, dict[tuple[str, str], Callable[..., Any]]] = {}
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
     compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    return cast(F, _cached(compiled))
+    return cast(F, cached(compiled))
 
 
 def bare_kernel(function: F) -> F:
     """A `kernel` that allocates no array, and so runs without counting references."""
-    return cast(F, _cached(numba.njit(nogil=True, **_HELPER_OPTIONS)(function)))
+    return cast(F, cached(numba.njit(nogil=True, **_HELPER_OPTIONS)(function)))
+
+
+def brief_kernel(function: F) -> F:
+    """A `bare_kernel` that keeps the GIL, since getting it back would take longer than the call."""
+    return cast(F, cached(numba.njit(**_HELPER_OPTIONS)(function)))
+
+
+def call_directly(compiled: F, *arguments: Any) -> F:
+    """The kernel as compiled for these arguments, to be called with the very same types only.
+
+    That skips working out their types, which for a model takes several times as long as a choice.
+    """
+    return cast(F, cast(Any, compiled).compile(tuple(map(numba.typeof, arguments))))
 
 
 def inline(function: F) -> F:
@@ -79,26 +92,3 @@ def index_at(_: Any, indices: Any, place: Any) -> Any:
         return builder.zext(index, context.get_value_type(types.uint64))
 
     return types.uint64(indices, types.int64), build
-
-
-def _cached(compiled: Any) -> Any:
-    try:
-        compiled.enable_caching()
-    except RuntimeError:  # No folder is writable: compile on each run.
-        return compiled
-    # Numba checks only the kernel's own file, and would keep code inlined from one that changed.
-    index = compiled._cache._cache_file
-    package = compiled.py_func.__module__.partition(".")[0]
-    index._source_stamp = (index._source_stamp, _checksum("bandits"), _checksum(package))
-    return compiled
-
-
-@functools.cache
-def _checksum(package: str) -> int:
-    """A checksum of the package's files that hold code for other kernels to inline."""
-    checksum = 0
-    for path in sorted((Path(__file__).parents[1] / package).rglob("*.py")):
-        source = path.read_bytes()
-        if b"@inline" in source or b"@method" in source:
-            checksum = zlib.crc32(source, checksum)
-    return checksum

@@ -1,6 +1,7 @@
 """A model, and the order of the lessons that change it."""
 
 from collections.abc import Callable, Sequence
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -8,11 +9,13 @@ from bandits import loops
 from bandits.arrays import Offsets
 from bandits.batch import Batch, Sparse
 from bandits.errors import UnsuitableError
-from bandits.jit import bare_kernel
+from bandits.jit import bare_kernel, call_directly
 from bandits.limits import Limits
 from bandits.models.base import Axis, Model
 from bandits.room import check_fits, make_room
 from bandits.settings import Settings
+
+T = TypeVar("T")
 
 _DECAYS_PER_HALF_LIFE = 4
 _HALF_LIVES_TO_FADE = 30  # after which a lesson weighs under a billionth
@@ -25,13 +28,21 @@ class Learner:
     def __init__(self, settings: Settings, model: Model, limits: Limits) -> None:
         self.settings, self.model, self.limits = settings, model, limits
         self.lessons = 0
+        self._direct: dict[tuple[Any, bool], Callable[..., Any]] = {}
         self.warnings: dict[str, str] = {}
         half_life = settings.lessons_to_halve
         self._decay_period = max(1, round(half_life / _DECAYS_PER_HALF_LIFE)) if half_life else 0
 
+    def call(self, kernel: Callable[..., T], *arguments: Any) -> T:
+        """Call a kernel that takes the model. Its types change only if the model is simplified."""
+        key = kernel, getattr(self.model, "is_simplified", False)
+        if key not in self._direct:
+            self._direct[key] = call_directly(kernel, *arguments)
+        return cast(T, self._direct[key](*arguments))
+
     def learn(self, batch: Batch, event: int) -> None:
         lesson = self.lessons + 1
-        if self.settings.learns and not loops.learn(self.model, batch, event, lesson, False):
+        if self.settings.learns and not self._absorb(batch, event, has_room=False):
             try:
                 self.model, whole = make_room(self.model, batch, event, lesson, self.limits)
             except UnsuitableError as error:
@@ -41,12 +52,15 @@ class Learner:
                     "A lesson had more features than the limits allow, and some were left out. "
                     "Raise the limits, or use flinucb-sa or auto."
                 )
-            loops.learn(self.model, batch, event, lesson, True)
+            self._absorb(batch, event, has_room=True)
         self.lessons = lesson
         half_life = self.settings.lessons_to_halve
         if half_life and lesson % self._decay_period == 0:
             keep = 0.5 ** (self._decay_period / half_life)
             self.model.decay(keep, lesson - int(_HALF_LIVES_TO_FADE * half_life))
+
+    def _absorb(self, batch: Batch, event: int, has_room: bool) -> bool:
+        return self.call(loops.learn, self.model, batch, event, self.lessons + 1, has_room)
 
     def drive(
         self, batch: Batch, order: Offsets, loop: Callable[[Model, int, int, int], tuple[int, int]]

@@ -7,7 +7,7 @@ import numpy as np
 from bandits.arrays import Flags, Indices, Offsets, Vector
 from bandits.batch import Batch, Replayed
 from bandits.draws import mix, uniform
-from bandits.jit import bare_kernel, index_at, inline, view
+from bandits.jit import bare_kernel, brief_kernel, index_at, inline, view
 from bandits.models.base import Model
 from bandits.rules import Rule
 
@@ -112,7 +112,7 @@ def _chance(score: float, best: float, ties: int, arms: int, explore: float) -> 
     return explore / arms + ((1.0 - explore) / ties if score == best else 0.0)
 
 
-@bare_kernel
+@brief_kernel
 def decide(
     rule: Rule, model: Model, batch: Batch, seed: int, number: int, explore: float, scores: Vector
 ) -> tuple[int, float]:
@@ -125,7 +125,7 @@ def decide(
     return chosen, _chance(scores[chosen], best, ties, len(pool), explore)
 
 
-@bare_kernel
+@brief_kernel
 def learn(model: Model, batch: Batch, event: int, lesson: int, has_room: bool) -> bool:
     """Learn one event, unless room has to be made for it first."""
     model.focus(batch, event)

@@ -22,7 +22,7 @@ class Point(NamedTuple):
     values: Vector
     size: Offsets  # one number
     unseen: Vector  # one number: Σx² over the features that have no column
-    by_column: Vector
+    by_column: Vector  # zero between loads, as are the marks
     marks: NDArray[np.uint64]  # a bit per column that is set; reading them off sorts the columns
 
     @classmethod
@@ -153,6 +153,7 @@ def _finish(point: Point, unseen: float) -> None:
         while bits:
             column = np.uint64(64 * word) + trailing_zeros(bits)
             point.columns[size], point.values[size] = column, point.by_column[column]
+            point.by_column[column] = 0.0
             size += np.uint64(1)
             bits &= bits - np.uint64(1)
     point.size[0], point.unseen[0] = size, unseen

@@ -75,7 +75,9 @@ PROBLEMS: dict[str, Callable[[int], list[Events]]] = {
     "Revenue, unscaled, simulated": revenue,
     "Digits": partial(classes, datasets.load_digits, 20_000),
     "Digits, pixels from 0 to 1": partial(
-        classes, lambda **_: (datasets.load_digits().data / 16, datasets.load_digits().target), 20_000
+        classes,
+        lambda **_: (datasets.load_digits().data / 16, datasets.load_digits().target),
+        20_000,
     ),
     "Breast cancer": partial(classes, datasets.load_breast_cancer, 2_000),
     "Wine": partial(classes, datasets.load_wine, 2_000),

@@ -4,19 +4,22 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bandits.arrays import Offsets, Vector, enlarged
-from bandits.jit import method
+from bandits.jit import inline, method
 from bandits.point import Point
 
 _CLIP = 6.0  # so that an outlier, or a feature that drifts, counts for no more than a large value
+_RARE, _COMMON = 0.1, 0.3  # shares of lessons with a feature, between which centring fades in
+_ASSUMED_ABSENCES = 20  # of a feature that turns up late, so that one sighting is not "always"
 
 
 class Scaler(NamedTuple):
     """Running moments of each column's non-zero values (Welford, 1962).
 
-    A feature that is always there is standardised. One that is often 0 is only divided by its
-    size, which keeps x sparse and leaves a 0-or-1 feature as it is.
+    A common feature is standardised, its zeros included. A rare one, or one with a single value
+    such as 1, is only divided by its size, which keeps x sparse.
     """
 
     counts: Vector
@@ -25,35 +28,47 @@ class Scaler(NamedTuple):
     firsts: Offsets  # the first lesson with the feature
     centres: Vector
     factors: Vector
+    centred: NDArray[np.uint64]  # as `Point.marks`
 
     @classmethod
     def create(cls) -> "Scaler":
-        return cls(*(np.zeros(1, np.int64 if name == "firsts" else float) for name in cls._fields))
+        counts, means, squares, centres, factors = (np.zeros(1) for _ in range(5))
+        firsts, centred = np.zeros(1, np.int64), np.zeros(1, np.uint64)
+        return cls(counts, means, squares, firsts, centres, factors, centred)
 
     def resized(self, width: int) -> "Scaler":
-        return Scaler(*(enlarged(array, width) for array in self))
+        by_column = {name: enlarged(getattr(self, name), width) for name in self._fields[:-1]}
+        return Scaler(**by_column, centred=enlarged(self.centred, width // 64 + 1))
+
+    def check_against(self, empty: "Scaler") -> None:
+        marks = np.unpackbits(self.centred.view(np.uint8), bitorder="little")
+        if marks[0] or not np.array_equal(marks.nonzero(), self.centres.nonzero()):
+            raise ValueError("its scales are out of order")
 
     def forget_column(self, column: int) -> None:
-        for array in self:
+        for array in self[:-1]:
             array[column] = 0
+        self.centred[column // 64] &= ~np.uint64(1 << column % 64)
+
+    @method
+    def include_centred(self, x: Point) -> None:
+        """Before x is loaded: have it hold every centred feature, since 0 is then a value too."""
+        for word in range(len(self.centred)):
+            x.marks[word] = self.centred[word]
 
     @method
     def measure(self, x: Point, lesson: int) -> None:
         """Take in an x that is not yet scaled."""
         for place in range(1, x.size[0]):
             column, value = x.columns[place], x.values[place]
-            if self.counts[column] == 0.0:
-                self.firsts[column] = lesson
-            count = self.counts[column] = self.counts[column] + 1.0
-            change = value - self.means[column]
-            mean = self.means[column] = self.means[column] + change / count
-            self.squares[column] += change * (value - mean)
-            variance = self.squares[column] / count
-            # The centre fades out smoothly as zeros turn up, so that no lesson is left misread.
-            presence = count / max(lesson - self.firsts[column] + 1, count)
-            centre = mean * presence**32 if variance > 0.0 else 0.0
-            self.centres[column] = centre
-            self.factors[column] = 1.0 / math.sqrt(max(variance + (mean - centre) ** 2, 1e-300))
+            if value != 0.0:
+                if self.counts[column] == 0.0:
+                    self.firsts[column] = lesson
+                self.counts[column] += 1.0
+                change = value - self.means[column]
+                self.means[column] += change / self.counts[column]
+                self.squares[column] += change * (value - self.means[column])
+            _settle(self, np.uint64(column), lesson)
 
     @method
     def rescale(self, x: Point) -> None:
@@ -63,3 +78,20 @@ class Scaler(NamedTuple):
             column = x.columns[place]
             value = (x.values[place] - self.centres[column]) * self.factors[column]
             x.values[place] = max(-_CLIP, min(value, _CLIP))
+
+
+@inline
+def _settle(scaler: Scaler, column: np.uint64, lesson: int) -> None:
+    """Both change smoothly with the feature's presence, so that no past lesson is left misread."""
+    count, mean, first = scaler.counts[column], scaler.means[column], scaler.firsts[column]
+    variance = scaler.squares[column] / count
+    presence = count / (lesson - first + 1 + min(first - 1, _ASSUMED_ABSENCES))
+    centring = max(0.0, min((presence - _RARE) / (_COMMON - _RARE), 1.0))
+    if variance == 0.0:
+        presence = centring = 0.0
+    scaler.centres[column] = centring * presence * mean
+    scaler.factors[column] = 1.0 / math.sqrt(max(variance + (1.0 - presence) * mean**2, 1e-300))
+    word, bit = column >> np.uint64(6), np.uint64(1) << (column & np.uint64(63))
+    scaler.centred[word] &= ~bit
+    if scaler.centres[column] != 0.0:
+        scaler.centred[word] |= bit

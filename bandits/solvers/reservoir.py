@@ -1,6 +1,6 @@
 """A bounded, uniform sample of each slot's past observations."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +11,11 @@ from bandits.jit import bare_kernel, inline, method, view
 from bandits.point import Point
 from bandits.solvers.rows import DENSE, Rows
 
+GROUP = 4  # sparse rows are padded with zeros to a multiple of this
+
 _ROWS, _VALUES, _COLUMNS, _MEMBERS = range(4)
 _ROW_BYTES, _ENTRY_BYTES = 40, 4
+_PADDING = np.uint32(0), 0.0
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
 
 
@@ -40,7 +43,8 @@ class Reservoir(NamedTuple):
 
     def resized(self, slots: int) -> "Reservoir":
         fields = ("counts", "held", "firsts", "rooms")
-        return self._replace(**{field: enlarged(getattr(self, field), slots) for field in fields})
+        larger: dict[str, Any] = {field: enlarged(getattr(self, field), slots) for field in fields}
+        return self._replace(**larger)
 
     def reserved(self, slot: int, features: int, budget: int) -> "Reservoir":
         """With room for one more observation. Past the budget, every slot keeps fewer."""
@@ -49,7 +53,7 @@ class Reservoir(NamedTuple):
         while True:
             live = _live(self)
             rows = 3 * int(self.held.sum()) // 2 + 64
-            values, columns = (3 * entries // 2 + 8 * features for entries in live)
+            values, columns = (3 * entries // 2 + 8 * (features + GROUP) for entries in live)
             # While packing, the old arrays and the new exist together.
             cost = 2 * (_ROW_BYTES * rows + _ENTRY_BYTES * (values + columns))
             if cost <= budget or self.held.max() <= 1:
@@ -76,7 +80,8 @@ class Reservoir(NamedTuple):
             and _within(self.firsts, 0, self.ends[_MEMBERS] - self.rooms)
             and _within(self.counts, self.held - 1, np.inf)
             and _within(self.members, 0, lengths[_ROWS] - 1)
-            and _within(rows.sizes, 0, width)
+            and _within(rows.sizes, 0, width + GROUP * ~dense)
+            and not (rows.sizes[~dense] % GROUP).any()
             and _within(rows.starts, 0, lengths[_VALUES] - rows.sizes)
             and _within(rows.column_starts[~dense], 0, lengths[_COLUMNS] - rows.sizes[~dense])
             and _within(rows.columns, 0, width - 1)
@@ -97,8 +102,8 @@ class Reservoir(NamedTuple):
         listed = self.held[slot] < self.rooms[slot] or self.held[slot] >= self.depth[0]
         return bool(
             ends[_ROWS] < len(self.rewards)
-            and ends[_VALUES] + features <= len(self.rows.values)
-            and ends[_COLUMNS] + features <= len(self.rows.columns)
+            and ends[_VALUES] + features + GROUP <= len(self.rows.values)
+            and ends[_COLUMNS] + features + GROUP <= len(self.rows.columns)
             and (listed or ends[_MEMBERS] + _next_room(self, slot) <= len(self.members))
         )
 
@@ -185,13 +190,13 @@ def _claim(reservoir: Reservoir, size: int, dense: bool, reward: float) -> int:
 @inline
 def _append(reservoir: Reservoir, x: Point, reward: float) -> int:
     rows, dense = reservoir.rows, x.is_dense()
-    row = _claim(reservoir, x.size[0], dense, reward)
-    for place in range(x.size[0]):
-        rows.values[rows.starts[row] + place] = max(
-            min(x.values[place], _FLOAT32_MAX), -_FLOAT32_MAX
-        )
+    size = x.size[0] if dense else (x.size[0] + GROUP - 1) // GROUP * GROUP
+    row = _claim(reservoir, size, dense, reward)
+    for place in range(size):
+        column, value = (x.columns[place], x.values[place]) if place < x.size[0] else _PADDING
+        rows.values[rows.starts[row] + place] = max(min(value, _FLOAT32_MAX), -_FLOAT32_MAX)
         if not dense:
-            rows.columns[rows.column_starts[row] + place] = x.columns[place]
+            rows.columns[rows.column_starts[row] + place] = column
     return row
 
 

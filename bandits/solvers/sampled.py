@@ -10,16 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bandits.arrays import Flags, Matrix, Offsets, Vector, enlarged
+from bandits.arrays import Matrix, Offsets, Vector, enlarged
 from bandits.draws import mix
 from bandits.jit import bare_kernel, index_at, inline, method
 from bandits.point import Point
-from bandits.solvers.reservoir import Reservoir, members_of
+from bandits.solvers.reservoir import GROUP, Reservoir, members_of
 from bandits.solvers.rows import DENSE, Rows, add
 from bandits.solvers.sgd import Problem, Schedule, descend, drawn
 
 _THETA_STEP_SHARE = 0.2
-_AVERAGED_STEPS = 1000  # θ is the mean of about this many iterates: ten lessons at τ = 100
+# θ is the mean of about this many recent iterates, and ten more for each observation. So SGD's
+# noise stays a small part of the data's own, however much data there is.
+_AVERAGED_STEPS, _AVERAGED_STEPS_EACH = 1000, 10
 _KEEPING, _FITTING, _SPREADING = 0, 1, 2  # a lesson's independent streams of random numbers
 _LEAST_SCALE = 1e-100
 
@@ -44,7 +46,7 @@ class Sampled(NamedTuple):
     reservoir: Reservoir
     lessons: Offsets  # by slot
     largest: Vector  # m, by slot
-    seen: Flags  # by slot and column
+    diagonals: Matrix  # Σx², by slot and column
     iterates: Matrix
     thetas: Matrix
     work: Work
@@ -53,14 +55,14 @@ class Sampled(NamedTuple):
     def create(
         cls, ridges: Sequence[float], seed: int, tau: int, tau_conf: int, depth: int
     ) -> "Sampled":
-        by_slot = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 1), np.bool_)
+        by_slot = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 1))
         by_row = np.zeros((0, 1)), np.zeros((0, 1))
         weights, reservoir = np.array(ridges, np.float64), Reservoir.create(depth)
         return cls(seed, tau, tau_conf, weights, reservoir, *by_slot, *by_row, Work.create(1))
 
     def cost(self, slots: int, width: int) -> int:
         # Twice the arrays' size: growing copies them, and the reservoir needs the rest.
-        return 2 * slots * (width * (16 * len(self.ridges) + 1) + 48)
+        return 2 * slots * (width * (16 * len(self.ridges) + 8) + 48)
 
     def resized(self, slots: int, width: int) -> "Sampled":
         rows = slots * len(self.ridges)
@@ -68,23 +70,23 @@ class Sampled(NamedTuple):
             reservoir=self.reservoir.resized(slots),
             lessons=enlarged(self.lessons, slots),
             largest=enlarged(self.largest, slots),
-            seen=enlarged(self.seen, slots, width),
+            diagonals=enlarged(self.diagonals, slots, width),
             iterates=enlarged(self.iterates, rows, width),
             thetas=enlarged(self.thetas, rows, width),
             work=Work.create(width),
         )
 
     def reserved(self, slot: int, features: int, budget: int) -> "Sampled":
-        spare = budget + self.cost(*self.seen.shape) // 4
+        spare = budget + self.cost(*self.diagonals.shape) // 4
         return self._replace(reservoir=self.reservoir.reserved(slot, features, spare))
 
     def check_against(self, empty: "Sampled") -> None:
-        self.reservoir.check_against(empty.reservoir, self.seen.shape[1])
+        self.reservoir.check_against(empty.reservoir, self.diagonals.shape[1])
 
     def forget_slot(self, slot: int) -> None:
         rows = slice(slot * len(self.ridges), (slot + 1) * len(self.ridges))
         self.reservoir.forget_slot(slot)
-        self.lessons[slot] = self.largest[slot] = self.seen[slot] = 0
+        self.lessons[slot] = self.largest[slot] = self.diagonals[slot] = 0
         self.iterates[rows] = self.thetas[rows] = 0.0
 
     def forget_column(self, column: int) -> None:
@@ -92,6 +94,7 @@ class Sampled(NamedTuple):
 
     def decay(self, slot: int, keep: float) -> None:
         self.reservoir.decay(slot, keep)
+        self.diagonals[slot] *= keep
 
     @method
     def has_room(self, slot: int, x: Point) -> bool:
@@ -118,7 +121,8 @@ class Sampled(NamedTuple):
         kept, recent = self.reservoir, self.work.recent
         members, draws = members_of(kept, slot), _stream(self, slot, key, _FITTING)
         # The first lessons are averaged plainly, so that the zeros of the start do not linger.
-        weight = min(1.0, max(self.tau / _AVERAGED_STEPS, 1.0 / self.lessons[slot]))
+        window = _AVERAGED_STEPS + _AVERAGED_STEPS_EACH * kept.counts[slot]
+        weight = min(1.0, max(self.tau / window, 1.0 / self.lessons[slot]))
         for level in range(len(self.ridges)):
             row, ridge = slot * len(self.ridges) + level, self.ridges[level] / kept.counts[slot]
             problem = Problem(kept.rows, kept.rows, kept.rewards, members, 0.0, ridge)
@@ -134,7 +138,7 @@ class Sampled(NamedTuple):
         self.lessons[slot] += 1
         self.largest[slot] = max(self.largest[slot], x.seen_square())
         for place in range(x.size[0]):
-            self.seen[slot, x.columns[place]] = True
+            self.diagonals[slot, index_at(x.columns, place)] += x.values[place] ** 2
         self.reservoir.offer(slot, x, reward, _stream(self, slot, key, _KEEPING))
 
 
@@ -148,17 +152,22 @@ def _stream(solver: Sampled, slot: int, key: int, purpose: int) -> int:
 def _solve_for_phi(
     solver: Sampled, slot: int, ridge: float, x: Point, square: float, draws: int
 ) -> float:
-    """φᵀx, averaged over the last half of τ′ steps φ ← φ + γ(x/n − (φᵀxᵢ)xᵢ − (λ/n)φ) from 0."""
+    """φᵀx, averaged over the last half of τ′ steps φ ← φ + γ(x/n − (φᵀxᵢ)xᵢ − (λ/n)φ).
+
+    φ starts at x/diag(A). From 0, it would barely move along rare features in a hundred steps.
+    """
     rows, members = solver.reservoir.rows, members_of(solver.reservoir, slot)
     count, steps = solver.reservoir.counts[slot], solver.tau_conf
     whole_x, rest = solver.work.x, solver.work.rest
     # γ/n and 1 − γλ/n, written so that they hold as n fades to nothing.
     push = 1.0 / (count * solver.largest[slot] + ridge)
     size, shrink = count * push, count * solver.largest[slot] * push
-    for place in range(x.size[0]):
-        whole_x[index_at(x.columns, place)] = x.values[place]
     # φ = along·x + scale·rest, so that a step touches only the drawn row's columns.
     along, scale, estimate, total = 0.0, 1.0, 0.0, 0.0
+    for place in range(x.size[0]):
+        column, value = index_at(x.columns, place), x.values[place]
+        whole_x[column], rest[column] = value, value / (ridge + solver.diagonals[slot, column])
+        estimate += value * rest[column]
     for step in range(steps):
         row = members[drawn(draws, step, len(members))]
         overlap, with_rest = _two_dots(rows, row, whole_x, rest)
@@ -190,18 +199,23 @@ def _two_dots(rows: Rows, row: int, first: Vector, second: Vector) -> tuple[floa
             two += values[place] * second[place]
     else:
         columns = rows.columns[rows.column_starts[row] :]
-        for place in range(len(values)):
-            column = index_at(columns, place)
-            one += values[place] * first[column]
-            two += values[place] * second[column]
+        # Four at a time, so that each sum waits for a quarter as many additions.
+        for place in range(0, len(values), GROUP):
+            at = np.uint64(place)
+            i, j = index_at(columns, place), index_at(columns, place + 1)
+            k, m = index_at(columns, place + 2), index_at(columns, place + 3)
+            a, b = values[at], values[at + np.uint64(1)]
+            c, d = values[at + np.uint64(2)], values[at + np.uint64(3)]
+            one += (a * first[i] + b * first[j]) + (c * first[k] + d * first[m])
+            two += (a * second[i] + b * second[j]) + (c * second[k] + d * second[m])
     return one, two
 
 
 @bare_kernel
 def _forget_column(solver: Sampled, column: int) -> None:
-    for slot in range(len(solver.seen)):
-        if solver.seen[slot, column]:
-            solver.seen[slot, column] = False
+    for slot in range(len(solver.diagonals)):
+        if solver.diagonals[slot, column] > 0.0:
+            solver.diagonals[slot, column] = 0.0
             solver.reservoir.erase(slot, column)
     for row in range(len(solver.thetas)):
         solver.iterates[row, column] = solver.thetas[row, column] = 0.0

@@ -44,7 +44,7 @@ def quadratic(inverse: Vector, x: Point) -> float:
     singly = size if dense else size % 4
     total = 0.0
     for place in range(singly):
-        row, value = row_of(inverse, np.int64(x.columns[place])), values[place]
+        row, value = row_of(inverse, x.columns[place]), values[place]
         total += value * (2.0 * _row_times(row, x, place, dense) + row[-1] * value)
     # Four sparse rows at a time share their loads of x, and wait for memory together.
     for first in range(singly, size, 4):

@@ -1,4 +1,4 @@
-"""Compiled helpers that search, hash and read numbers in a block of text."""
+"""Compiled helpers for R6's long lines. Any byte up to a space, such as a tab, counts as one."""
 
 import math
 from typing import Any
@@ -10,8 +10,8 @@ from numba.extending import intrinsic
 
 from bandits.arrays import Bytes
 from bandits.jit import inline
+from replay.logs.scan.words import SPACE, byte_at, word_at
 
-SPACE = 32  # with everything below it: tabs and carriage returns
 _ZERO, _MINUS, _PLUS, _POINT, _LOWER_E = b"0-+.e"
 _POWERS_OF_TEN = 10.0 ** np.arange(23)  # those that a float holds exactly
 
@@ -23,17 +23,6 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> 
 def _call_libc(builder: Any, name: str, returns: Any, arguments: list[Any]) -> Any:
     kind = ir.FunctionType(returns, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _word(_: Any, text: Any, at: Any) -> Any:
-    """The eight bytes from `at`, the first in the lowest bits."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, text, *values)
-        return builder.load(builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
-
-    return types.uint64(text, types.int64), build
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -63,11 +52,6 @@ def compare(_: Any, text: Any, one: Any, other: Any, length: Any) -> Any:
 
 
 @inline
-def byte_at(text: Bytes, at: int) -> int:
-    return np.int64(text[np.uint64(at)])  # type: ignore[return-value]
-
-
-@inline
 def skip_spaces(text: Bytes, at: int, end: int) -> int:
     while at < end and byte_at(text, at) <= SPACE:
         at += 1
@@ -93,7 +77,7 @@ def fingerprint(text: Bytes, start: int, end: int) -> int:
     """64 bits that stand for text[start:end]. It loads up to seven bytes past the end."""
     state = np.uint64(end - start)
     for at in range(start, end, 8):
-        word = _word(text, at) << np.uint64(8 * max(at + 8 - end, 0))
+        word = word_at(text, at) << np.uint64(8 * max(at + 8 - end, 0))
         state = (state ^ word) * np.uint64(0x9E3779B97F4A7C15)
         state = (state ^ (state >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
         state ^= state >> np.uint64(29)
@@ -112,7 +96,11 @@ def whole_number(text: Bytes, at: int) -> tuple[int, int]:
 
 @inline
 def decimal(text: Bytes, at: int) -> tuple[float, int]:
-    """The number at `at`, or NaN, and where it ends. Up to 15 digits are rounded exactly."""
+    """The number at `at`, or NaN, and where it ends.
+
+    Unlike `scan.floats`, it takes any spelling and never hands back to Python. The price is that
+    a number of more than 15 digits may be off in its last bit.
+    """
     sign = -1.0 if byte_at(text, at) == _MINUS else 1.0
     at += byte_at(text, at) == _MINUS or byte_at(text, at) == _PLUS
     mantissa = exponent = digits = 0

@@ -14,6 +14,7 @@ from bandits.features import MAX_MAGNITUDE
 from bandits.jit import bare_kernel, inline
 from replay.logs import r6_bytes as text
 from replay.logs.limits import MAX_FEATURES, MAX_LINE_BYTES, MAX_POOL
+from replay.logs.scan.words import SPACE, byte_at
 
 # Why a scan stopped. Those from FAULTS on blame the text from AT to TO.
 DONE, FULL, FAULTS = 0, 1, 2
@@ -127,23 +128,23 @@ def _blame(tally: Offsets, fault: int, block: Bytes, start: int, end: int) -> in
 def _line(scan: Scan, block: Bytes, start: int, end: int, valued: bool) -> int:
     tally = scan.tally
     time_end = text.whole_number(block, start)[1]
-    if time_end == start or text.byte_at(block, time_end) > text.SPACE:
+    if time_end == start or byte_at(block, time_end) > SPACE:
         return _blame(tally, TIME, block, start, end)
     article = text.skip_spaces(block, time_end, end)
     article_end = text.word_end(block, article, end)
-    if article == end or text.byte_at(block, article) == _BAR:
+    if article == end or byte_at(block, article) == _BAR:
         return _blame(tally, ARTICLE, block, article, end)
     at = text.skip_spaces(block, article_end, end)
-    click = text.byte_at(block, at) - _ZERO
-    if not 0 <= click <= 1 or text.byte_at(block, at + 1) > text.SPACE:
+    click = byte_at(block, at) - _ZERO
+    if not 0 <= click <= 1 or byte_at(block, at + 1) > SPACE:
         return _blame(tally, CLICK, block, at, end)
     at = text.skip_spaces(block, at + 1, end)
     for place in range(len(_USER)):
-        if text.byte_at(block, at + place) != _USER[place]:
+        if byte_at(block, at + place) != _USER[place]:
             return _blame(tally, USER, block, at, end)
     user, event = at + len(_USER), tally[EVENTS]
     pool = text.find(block, _BAR, user, end)
-    if user < pool and text.byte_at(block, user) > text.SPACE:
+    if user < pool and byte_at(block, user) > SPACE:
         return _blame(tally, USER, block, at, end)
     fault = _features(scan, scan.contexts, event, block, user, pool, valued, False)
     if fault != DONE:
@@ -232,13 +233,13 @@ def _features(
             break
         index, at = text.whole_number(block, start)
         value = 1.0
-        if at == start or (valued and text.byte_at(block, at) != _COLON):
+        if at == start or (valued and byte_at(block, at) != _COLON):
             return _blame(tally, FEATURE, block, start, end)
         if valued:
             value, at = text.decimal(block, at + 1)
             if not abs(value) <= MAX_MAGNITUDE:
                 return _blame(tally, VALUE, block, start, end)
-        if at < end and text.byte_at(block, at) > text.SPACE:
+        if at < end and byte_at(block, at) > SPACE:
             return _blame(tally, VALUE if valued else FEATURE, block, start, end)
         if article and not 1 <= index <= _ARTICLE_FEATURES:
             if tally[ODD_LINE] == 0:

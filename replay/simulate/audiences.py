@@ -65,7 +65,7 @@ class Traits:
     def users(self, random: np.random.Generator, count: int) -> Matrix:
         rates = self._rates[random.integers(self._GROUPS, size=count)]
         rates[random.random(count) < self._blank_share] = 0.0
-        return (random.random(rates.shape, np.float32) < rates).astype(np.float64)
+        return np.asarray(random.random(rates.shape, np.float32) < rates, np.float64)
 
     def article(self, random: np.random.Generator) -> Article:
         weights = random.normal(size=self._TASTES) @ self._tastes + random.normal(size=self._TRAITS)

@@ -122,7 +122,7 @@ class World:
         """Log-normal, at quantiles so evenly spread that every pool has about the same mean."""
         quantiles = [0.005 + 0.99 * ((self._phase + n * _GOLDEN) % 1) for n in numbers]
         normal = np.array([NormalDist().inv_cdf(quantile) for quantile in quantiles])
-        return _MEAN_CTR * np.exp(_ARTICLE_SPREAD * normal - _ARTICLE_SPREAD**2 / 2)
+        return np.asarray(_MEAN_CTR * np.exp(_ARTICLE_SPREAD * normal - _ARTICLE_SPREAD**2 / 2))
 
     def _random(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self.seed % 2**64, *stream])

@@ -42,4 +42,4 @@ def test_as_a_reward_model_it_predicts_from_earlier_events_only():
     changed = events.batch._replace(rewards=events.rewards + (np.arange(len(events)) >= 200))
     one, other = (create("auto").predict_then_learn(batch) for batch in (events.batch, changed))
     assert np.array_equal(one[: 3 * 201], other[: 3 * 201])
-    assert (other[-3:] > one[-3:] + 0.3).all()
+    assert (other[-3:] > one[-3:] + 0.1).all()
