@@ -4,6 +4,7 @@ Each module in `commands` is a subcommand, run by its function `command`. Such a
 heavy libraries inside that function, so that `--help` stays quick.
 """
 
+import atexit
 import importlib
 import os
 import pkgutil
@@ -50,6 +51,7 @@ def main() -> None:
     except SystemExit as stop:
         if stop.code == 130:
             # After Ctrl-C, do not wait for threads that are still inside a kernel.
+            atexit._run_exitfuncs()  # They delete temporary files.
             sys.stderr.flush()
             os._exit(130)
         raise

@@ -1,0 +1,80 @@
+"""What the policies earn: `auto` against a tuned grid, and fLinUCB-SA against LinUCB.
+
+python -m benchmarks.quality auto|sa
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.problems import PROBLEMS
+from replay import evaluate
+from replay.simulate import World
+
+SEEDS = range(5)
+GRID = [f"linucb:kappa={kappa},ridge={ridge}" for kappa in (0.1, 0.5, 1) for ridge in (1, 30, 300)]
+
+
+def mean_rewards(logs, specs):
+    runs = [evaluate(log, specs, seed).results for seed, log in enumerate(logs)]
+    return dict(
+        zip(specs, np.mean([[row.ctr for row in run] for run in runs], axis=0), strict=True)
+    )
+
+
+def vowpal_wabbit(log):
+    """Its own replay of its default exploration, with the interaction that a context needs."""
+    import vowpalwabbit
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "log.vw")
+        with path.open("w") as file:
+            for events in log:
+                file.writelines(_multi_lines(events))
+        model = vowpalwabbit.Workspace(f"-d {path} --explore_eval --cb_explore_adf -q ua --quiet")
+        reward = -model.get_sum_loss() / model.get_weighted_examples()
+        model.finish()
+    return reward
+
+
+def _multi_lines(events):
+    arms = [f"|a {id}\n" for id in events.item_ids]
+    for event, shown in enumerate(events.shown):
+        pairs = zip(*events.contexts.row(event), strict=True)
+        user = " ".join(f"f{events.feature_names[at]}:{value}" for at, value in pairs if value)
+        label = f"0:{-events.rewards[event]}:{1 / len(arms)} "
+        yield f"shared |u one {user}\n{''.join(arms[:shown])}{label}{''.join(arms[shown:])}\n"
+
+
+def auto():
+    print("| Log | Random | Vowpal Wabbit | `linucb` | Best of the grid | `auto` | Of the best |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    for name, make in PROBLEMS.items():
+        means = mean_rewards(map(make, SEEDS), ["random", "auto", *GRID])
+        peer = np.mean([vowpal_wabbit(make(seed)) for seed in SEEDS])
+        best = max(means[spec] for spec in GRID)
+        figures = means["random"], peer, means["linucb:kappa=1,ridge=1"], best, means["auto"]
+        cells = " | ".join(f"{figure:#.3g}" for figure in figures)
+        print(f"| {name} | {cells} | {means['auto'] / best:.0%} |", flush=True)
+
+
+def sa():
+    print("| Log | Settings | Random | `linucb` | `flinucb-sa` | Of `linucb` |")
+    print("|---|---|--:|--:|--:|--:|")
+    for format, settings in [
+        ("r6b", "kappa=0.3,ridge=100"),
+        ("r6b", "kappa=1,ridge=1"),
+        ("r6a", "kappa=0.3,ridge=10"),
+        ("r6a", "kappa=0.3,ridge=10,model=shared"),
+    ]:
+        logs = (list(World(format, 1_000_000, seed).batches()) for seed in SEEDS)
+        specs = ["random", f"linucb:{settings}", f"flinucb-sa:{settings}"]
+        random, exact, sampled = mean_rewards(logs, specs).values()
+        cells = f"{random:.4f} | {exact:.4f} | {sampled:.4f} | {sampled / exact:.0%}"
+        print(f"| {format.upper()} | `{settings}` | {cells} |", flush=True)
+
+
+if __name__ == "__main__":
+    {"auto": auto, "sa": sa}[sys.argv[1]]()
