@@ -59,6 +59,9 @@ def choices(standings: Standings) -> list[Choices]:
 
 
 def segments(standings: Standings) -> list[Segment]:
+    """With two devices, "not device=phone" only repeats "device=desk", and is left out."""
+    found = standings.result.get("segments") or []
+    own = {each["label"]: _identity(each) for each in found if each["label"] == each["feature"]}
     return [
         Segment(
             segment["label"],
@@ -69,8 +72,13 @@ def segments(standings: Standings) -> list[Segment]:
                 for cell in segment["results"]
             },
         )
-        for segment in standings.result.get("segments") or ()
+        for segment in found
+        if segment["label"] in own or _identity(segment) not in own.values()
     ]
+
+
+def _identity(segment: Json) -> tuple[str, int, str]:
+    return segment["feature"].partition("=")[0], segment["events"], f"{segment['ctr'] or 0:.9g}"
 
 
 def _side(bounds: list[float] | None, own: float | None) -> str | None:

@@ -33,11 +33,13 @@ class Headline(NamedTuple):
     log_ctr: float
     gain: str
     gain_span: str | None
+    standing: str | None
 
 
 class Standings:
     def __init__(self, result: Json) -> None:
-        self.result, self.log, self.metric = result, result["log"], result["metric"]
+        self.result, self.log = result, result["log"]
+        self.metric: str = result["metric"]
         self.verdict = result["verdict"]
         self.outcome = self.verdict["outcome"]
         self.is_sweep = "choice" in result
@@ -67,18 +69,21 @@ class Standings:
         own = row.get("log_ctr", self.log["ctr"])
         gaps = row["versus_log"]["ci95"] if row["versus_log"] else []
         span = " to ".join(self._gap(gap) for gap in gaps) + " points" * (self.metric == "CTR")
-        gain = self._gain(row["ctr"], own)
-        return Headline(row["policy"], row["ctr"], row["ci95"], own, gain, span if gaps else None)
+        against = self._gain(row["ctr"], own), span if gaps else None, self._standing(row)
+        return Headline(row["policy"], row["ctr"], row["ci95"], own, *against)
 
     def _row(self, rank: int, row: Json) -> Row:
         if row["ctr"] is None:
             return Row(row, None, "", None, False)
-        test, standing = row["versus_log"], None
-        if test and self.outcome != "unanswerable":
-            side = "better" if test["difference"] > 0 else "worse"
-            standing = side if test["significant"] else "unclear"
         gain = self._gain(row["ctr"], self.log["ctr"])
-        return Row(row, rank, gain, standing, row["policy"] == self.featured)
+        return Row(row, rank, gain, self._standing(row), row["policy"] == self.featured)
+
+    def _standing(self, row: Json) -> str | None:
+        test = row["versus_log"]
+        if not test or self.outcome == "unanswerable":
+            return None
+        side = "better" if test["difference"] > 0 else "worse"
+        return side if test["significant"] else "unclear"
 
     def _gain(self, value: float, own: float) -> str:
         # A ratio to a mean that is not positive would put the better policy lower.

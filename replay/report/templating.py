@@ -4,11 +4,11 @@ import re
 from typing import Any
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup, escape
+from markupsafe import Markup
 
 from replay.answer.wording import counted, figure, printable
 
-_LONGEST_NAME = 120
+_LONGEST_NAME, _LONGEST_TOOLTIP = 80, 400
 NOTHING = "–"
 
 
@@ -27,6 +27,7 @@ def environment(*packages: str) -> Environment:
     pages.filters |= {
         "name": name,
         "clipped": clipped,
+        "prose": prose,
         "figure": _figure,
         "span": _span,
         "whole": _whole,
@@ -48,10 +49,18 @@ def clipped(text: str, most: int = _LONGEST_NAME) -> str:
     return text if len(text) <= most else f"{text[:half]}…{text[-half:]}"
 
 
+def prose(text: str) -> str:
+    """A sentence that quotes users' names, with the long ones clipped."""
+    return clipped(re.sub(r"\S+", lambda word: clipped(word[0]), text), 1500)
+
+
 def name(text: str) -> Markup:
     """A user's name for something. It cannot turn the text around it, and wraps at commas."""
     parts = re.split(r"(?<=[:,/])", printable(clipped(text)))
-    return Markup('<bdi class="name">{}</bdi>').format(Markup("<wbr>").join(map(escape, parts)))
+    tooltip = Markup(' title="{}"').format(printable(clipped(text, _LONGEST_TOOLTIP)))
+    return Markup('<bdi class="name"{}>{}</bdi>').format(
+        tooltip if len(text) > _LONGEST_NAME else "", Markup("<wbr>").join(parts)
+    )
 
 
 def share(value: float) -> str:
