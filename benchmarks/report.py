@@ -35,6 +35,8 @@ def timed(*arguments: str | Path) -> tuple[float, float]:
 def measure(log: Path, specs: list[str], runs: int) -> str:
     report = log.with_name("report.html")
     arguments = [log, *(word for spec in specs for word in ("-p", spec))]
+    timed(*arguments)  # compiles the kernels, as does the next
+    timed(*arguments, "--report", report)
     pairs = [(timed(*arguments), timed(*arguments, "--report", report)) for _ in range(runs)]
     plain = statistics.median(without[0] for without, _ in pairs)
     wall, cpu = (statistics.median(b[kind] - a[kind] for a, b in pairs) for kind in (0, 1))
@@ -51,15 +53,15 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
-        World("r6b", 5000).write(folder / "small.gz")
-        timed(folder / "small.gz", "--report", folder / "report.html")  # compiles the kernels
         print("| Log | Policies | Report | Run without | Added | Added CPU | Allowed |")
         print("|---|---|--:|--:|--:|--:|--:|")
         for name, policies, specs in CASES:
             log = folder / name
             if not log.exists():
                 World("r6b", options.events, arms=40).write(log)
-            size = f"{'gzip' if log.suffix == '.gz' else 'plain'}, {log.stat().st_size / 1e6:,.0f} MB"
+            size = (
+                f"{'gzip' if log.suffix == '.gz' else 'plain'}, {log.stat().st_size / 1e6:,.0f} MB"
+            )
             print(f"| {size} | {policies} | {measure(log, specs, options.runs)} |", flush=True)
 
 

@@ -18,7 +18,7 @@ from replay.logs.paths import natural_order
 
 router = page_router()
 
-RECENT_JOBS = 5
+_RECENT_JOBS = 5
 
 
 @router.get("/")
@@ -72,7 +72,7 @@ async def _home(request: Request, service: Service, fault: Exception | None = No
         "home.html",
         fault,
         logs=await service.logs.all(),
-        jobs=await service.replays.all(RECENT_JOBS),
+        jobs=await service.replays.all(_RECENT_JOBS),
         max_mb=service.config.max_upload_mb,
     )
 

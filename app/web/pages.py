@@ -1,6 +1,7 @@
 """What the console's routes share: rendering, reading forms, and showing what went wrong."""
 
 import asyncio
+import re
 from collections.abc import Callable, Coroutine, Iterable
 from datetime import datetime
 from typing import Annotated, Any
@@ -24,6 +25,7 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
+_API_WORDS = re.compile(r"^(body|id): | GET /v1/\w+ lists [\w ]+\.$")
 _MAX_FIELDS = 20_000  # A wide table has a tick box for each column.
 
 
@@ -73,11 +75,18 @@ def go(address: str) -> Response:
     return RedirectResponse(address, 303)
 
 
+def explained(fault: Exception) -> tuple[int, str]:
+    """The API's status and message, less the words that only its callers can use."""
+    status, message = problems.explain(fault)
+    plain = _API_WORDS.sub("", message)
+    return status, plain.replace("there is no", "There is no", plain.startswith("there is no"))
+
+
 async def page(
     request: Request, template: str, fault: Exception | None = None, /, **values: Any
 ) -> Response:
     """With a `fault`, the page shows its message and takes its status."""
-    status, error = problems.explain(fault) if fault else (200, None)
+    status, error = explained(fault) if fault else (200, None)
     values = {"error": error, "needs_key": request.app.state.access.needs_key, **values}
     # Off the event loop, which also serves choices.
     text = await asyncio.to_thread(lambda: _templates.get_template(template).render(values))

@@ -12,7 +12,7 @@ from app.routes.common import TheService
 from app.service import Service
 from app.service.logs import POLICY_PREFIX
 from app.service.worker import JobRequest
-from app.web.pages import Fields, Posted, go, link, page, page_router
+from app.web.pages import Fields, Posted, explained, go, link, page, page_router
 from bandits.errors import InputError
 from replay.candidates import COLUMN, DEFAULTS
 from replay.estimators import ESTIMATORS
@@ -71,7 +71,7 @@ async def show_form(
     try:
         found = await _preview(service, logs[0].id, ReadOptions(**fields.filled(*_DECODING)))
     except problems.EXPECTED as error:
-        unreadable = problems.explain(error)[1]
+        unreadable = explained(error)[1]
     offered = dict(OFFERED)
     for column in found.choices if found else ():
         offered[f"{COLUMN}:name={column}"] = "Choices that were made elsewhere, from this column."

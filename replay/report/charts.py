@@ -66,7 +66,7 @@ class Series(NamedTuple):
 class Line(NamedTuple):
     series: Series
     path: str
-    dots: list[tuple[float, float]]  # if the points are so few that each should show
+    dots: list[tuple[float, float]]  # the points that stand alone, or all if they are few
     tag_at: float
 
 
@@ -80,26 +80,20 @@ def line_chart(x: Axis, y: Axis, series: Sequence[Series]) -> Chart:
     drawn = [each for each in series if any(value is not None for _, value in each.points)]
     ends = [[value for _, value in each.points if value is not None][-1] for each in drawn]
     tags = _spread([100 - y.within(end) for end in ends])
-    lines = [
-        Line(each, _path(x, y, each.points), _dots(x, y, each.points), at)
-        for each, at in zip(drawn, tags, strict=True)
-    ]
-    return Chart(x, y, lines)
+    return Chart(x, y, [_line(x, y, each, at) for each, at in zip(drawn, tags, strict=True)])
 
 
-def _dots(x: Axis, y: Axis, points: Sequence[Point]) -> list[tuple[float, float]]:
-    known = [(x.at(place), 100 - y.at(value)) for place, value in points if value is not None]
-    return [dot for dot in known if 0 <= dot[1] <= 100] if len(known) <= _MOST_DOTS else []
-
-
-def _path(x: Axis, y: Axis, points: Sequence[Point]) -> str:
-    """A missing value breaks the line. `h0` makes a point that stands alone show as a dot."""
+def _line(x: Axis, y: Axis, series: Series, tag_at: float) -> Line:
+    """A missing value breaks the line."""
     places = [
-        None if value is None else f"{x.at(place):g} {100 - min(max(y.at(value), -1e4), 1e4):g}"
-        for place, value in points
+        None if value is None else (x.at(place), round(100 - y.at(value), 2))
+        for place, value in series.points
     ]
-    runs = [list(filter(None, run)) for _, run in itertools.groupby(places, bool)]
-    return "".join(f"M{' '.join(run)}h0" for run in runs if run)
+    runs = [list(filter(None, run)) for known, run in itertools.groupby(places, bool) if known]
+    path = "".join("M" + " ".join(f"{left:g} {top:g}" for left, top in run) for run in runs)
+    few = sum(map(len, runs)) <= _MOST_DOTS
+    dots = [dot for run in runs if few or len(run) == 1 for dot in run if 0 <= dot[1] <= 100]
+    return Line(series, path, dots, tag_at)
 
 
 def _spread(places: list[float]) -> list[float]:

@@ -1,11 +1,12 @@
 """What lies behind the estimates: their course over time, the arms chosen, and segments."""
 
+from collections import Counter
 from typing import NamedTuple
 
 from replay.report.charts import Axis, Chart, Point, Series, line_chart
 from replay.report.standings import OWN, Json, Row, Standings
 
-MOST_DETAILED = 30
+_MOST_DETAILED = 30
 _MOST_LINES = 5
 _MOST_ARMS = 5
 _WARM_UP = 0.1  # of the log: a running mean swings widely before, and must not set the scale
@@ -41,7 +42,7 @@ def so_far(standings: Standings) -> Chart | None:
 def periods(standings: Standings) -> list[tuple[Row, Chart]]:
     """A small chart for each policy, of each period by itself. All share one scale."""
     own = Series(OWN, "line-own", _points(standings.log, "ctr"))
-    rows = standings.best(MOST_DETAILED)
+    rows = standings.best(_MOST_DETAILED)
     series = [Series(row.policy, "line-1", _points(row.result, "ctr")) for row in rows]
     values = [value for each in (own, *series) for _, value in each.points]
     x, y = _events(standings, 3), Axis.around(values, standings.metric, 3)
@@ -51,7 +52,7 @@ def periods(standings: Standings) -> list[tuple[Row, Chart]]:
 def choices(standings: Standings) -> list[Choices]:
     """The log's own first."""
     found = []
-    for row in (None, *standings.best(MOST_DETAILED)):
+    for row in (None, *standings.best(_MOST_DETAILED)):
         if arms := (row.result if row else standings.log)["choices"][:_MOST_ARMS]:
             rest = 1 - sum(arm["share"] for arm in arms)
             found.append(Choices(row, arms, rest if rest > 1e-9 else 0.0))
@@ -59,9 +60,11 @@ def choices(standings: Standings) -> list[Choices]:
 
 
 def segments(standings: Standings) -> list[Segment]:
-    """With two devices, "not device=phone" only repeats "device=desk", and is left out."""
+    """Where every device has a row, "not device=phone" adds nothing, and is left out."""
     found = standings.result.get("segments") or []
-    own = {each["label"]: _identity(each) for each in found if each["label"] == each["feature"]}
+    covered: Counter[str] = Counter()
+    for segment in filter(_is_category, found):
+        covered[_column(segment)] += segment["events"]
     return [
         Segment(
             segment["label"],
@@ -73,12 +76,16 @@ def segments(standings: Standings) -> list[Segment]:
             },
         )
         for segment in found
-        if segment["label"] in own or _identity(segment) not in own.values()
+        if _is_category(segment) or covered[_column(segment)] != standings.log["events"]
     ]
 
 
-def _identity(segment: Json) -> tuple[str, int, str]:
-    return segment["feature"].partition("=")[0], segment["events"], f"{segment['ctr'] or 0:.9g}"
+def _is_category(segment: Json) -> bool:
+    return bool(segment["label"] == segment["feature"])
+
+
+def _column(segment: Json) -> str:
+    return str(segment["feature"].partition("=")[0])
 
 
 def _side(bounds: list[float] | None, own: float | None) -> str | None:

@@ -152,7 +152,9 @@ class Visit:
         target.wait_for()
         for _ in range(60):
             if target.evaluate("element => element === document.activeElement"):
-                assert target.evaluate("element => getComputedStyle(element).outlineStyle") != "none"
+                assert (
+                    target.evaluate("element => getComputedStyle(element).outlineStyle") != "none"
+                )
                 return self.page.keyboard
             self.page.keyboard.press("Tab")
         raise AssertionError(f"Tab never reached {selector}")

@@ -82,7 +82,9 @@ def test_the_sample_is_stored_once_and_comes_with_its_context(console):
         document = shown(client.post("/console/logs/sample"))
     assert document.ticked("context") == ["device", "visitor", "country"]
     [log] = api.ok(client.get("/v1/logs"))
-    assert "Your logs" not in shown(client.post("/console/logs/delete", data={"log": log["id"]})).text
+    assert (
+        "Your logs" not in shown(client.post("/console/logs/delete", data={"log": log["id"]})).text
+    )
 
 
 @pytest.mark.parametrize(
@@ -101,7 +103,9 @@ def test_a_refused_replay_says_why_and_keeps_the_form(console, fields, cause):
     document = shown(start(client, context="age", **fields), 422)
     assert cause in document.text
     assert document.ticked("context") == ["age"]
-    assert all(typed in document.text for typed in (fields.get(key, "") for key in ("specs", "grids")))
+    assert all(
+        typed in document.text for typed in (fields.get(key, "") for key in ("specs", "grids"))
+    )
     assert api.ok(client.get("/v1/replays")) == []
 
 
@@ -154,3 +158,22 @@ def test_a_quiet_spell_has_no_traffic_and_no_ctr():
     assert [value for _, value in charts.traffic.lines[0].series.points] == [6, 0, 0, 6]
     assert [value for _, value in charts.rewards.lines[0].series.points] == [0.3, None, None, 0.1]
     assert [tick.label for tick in charts.traffic.x.ticks] == ["09:00", "09:05", "09:15"]
+
+
+def test_merged_periods_are_weighted_by_their_events():
+    start = datetime(2026, 1, 2, 9, tzinfo=UTC)
+    periods = [
+        Period(
+            start=start + timedelta(minutes=at),
+            seconds=60,
+            decisions=count,
+            rewards=count,
+            learned=count,
+            ctr=mean,
+        )
+        for at, count, mean in ((0, 1, 8.0), (1, 3, 4.0), (50, 1, 0.0))
+    ]
+    charts = history(periods)
+    assert (charts.period, charts.metric) == ("2 minutes", "mean reward")
+    assert charts.traffic.lines[0].series.points[0] == (0, 4)
+    assert charts.rewards.lines[0].series.points[0] == (0, 5.0)

@@ -93,7 +93,7 @@ def test_segments_show_where_a_policy_wins_and_where_it_loses():
     assert row_of(document, "group=0 50% of events")[2].startswith("▲")
     assert row_of(document, "group=1 50% of events")[2].startswith("▼")
     assert "not group" not in document.text
-    assert "not group=0" in report("crowded").text
+    assert "not <script>" in report("hostile").text  # Its features are unrelated flags.
 
 
 def test_each_point_of_a_sweep_is_in_its_place():
@@ -151,7 +151,8 @@ def test_an_axis_holds_its_values_under_distinct_labels(values, metric):
 def test_a_line_breaks_where_there_is_no_value():
     points = [(0, 0.0), (1, 1.0), (2, None), (4, 0.25)]
     [line] = line_chart(Axis(0, 4), Axis(0, 1), [Series("a", "", points)]).lines
-    assert line.path == "M0 100 25 0h0M100 75h0"
+    assert line.path == "M0 100 25 0M100 75"
+    assert (100, 75) in line.dots
 
 
 @pytest.mark.parametrize("case", ["two", "crowded", "hostile", "losses", "sweep"])

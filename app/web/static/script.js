@@ -3,7 +3,6 @@
 
 function acceptDrops(form) {
   const input = form.querySelector("input[type=file]");
-  const busy = form.querySelector(".busy");
   const checkSize = () => {
     const megabytes = [...input.files].reduce((sum, file) => sum + file.size, 0) / 2 ** 20;
     const most = Number(form.dataset.maxMb);
@@ -11,8 +10,6 @@ function acceptDrops(form) {
     input.setCustomValidity(megabytes > most ? tooLarge : "");
   };
   input.addEventListener("change", checkSize);
-  form.addEventListener("submit", () => (busy.hidden = false));
-  addEventListener("pageshow", () => (busy.hidden = true));
 
   // The whole window takes a drop: a near miss would otherwise open the file in the browser.
   addEventListener("dragover", (event) => {
@@ -28,6 +25,11 @@ function acceptDrops(form) {
     checkSize();
     form.requestSubmit();
   });
+}
+
+function showWhileSending(note) {
+  note.closest("form").addEventListener("submit", () => (note.hidden = false));
+  addEventListener("pageshow", () => (note.hidden = true));
 }
 
 // A column that is the arm, the reward or the like cannot be context as well.
@@ -59,5 +61,6 @@ async function follow(panel) {
 }
 
 document.querySelectorAll("#upload").forEach(acceptDrops);
+document.querySelectorAll(".busy").forEach(showWhileSending);
 document.querySelectorAll(".context").forEach(keepRolesOutOfContext);
 document.querySelectorAll("#job").forEach(follow);
