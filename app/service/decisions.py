@@ -96,7 +96,13 @@ class Decisions:
             orjson.dumps(request),
             struct.pack(f"<{len(scores) + len(probabilities)}d", *scores.values(), *probabilities),
         )
-        stored = await self._writer.add(event)
+        try:
+            stored = await self._writer.add(event)
+        except NotFound:  # Another replica deleted the policy, and may have created it anew.
+            await self._registry.caught_up(name)
+            return await self.choose(
+                name, context, arms, event_id, ranking=ranking, deferred=deferred
+            )
         if stored is not event:
             return _repeat(stored, event, list(scores))
         return Choice(event_id, decision.arm, event.probability, scores, runtime_ms, probabilities)

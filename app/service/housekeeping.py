@@ -48,11 +48,8 @@ class Housekeeper:
 
     async def tidy(self) -> None:
         now = clock.now()
-        for policy_id, deleted in (await self._store.read(policies.retired)).items():
+        for policy_id in await self._store.read(policies.unpurged):
             await self._drain(events.purge, policy_id, _ROWS_AT_ONCE)
-            # Until every replica has heard of the deletion, more events may arrive.
-            if deleted < now - clock.MINUTE:
-                await self._store.write(policies.erase, policy_id)
         while orphans := await self._store.read(files.orphans, _CHUNKS_AT_ONCE):
             await self._store.write(files.delete_chunks, orphans)
         if self._retention:

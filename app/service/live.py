@@ -52,13 +52,13 @@ class LivePolicy:
     @property
     def behind(self) -> bool:
         """Whether there is something to learn that no task is learning."""
-        stale = self._revision != self.record.revision or self.lesson < self.record.lessons
+        stale = self._revision < self.record.revision or self.lesson < self.record.lessons
         return stale and not self._lock.locked()
 
     async def catch_up(self, lesson: int = 0, known: Sequence[Event] = ()) -> None:
         """Learn at least up to `lesson`. `known` may hold the next lessons, and saves a read."""
         async with self._lock:
-            if self._revision != self.record.revision:
+            if self._revision < self.record.revision:
                 await self._load()
             await self._learn(known)
             while self.lesson < (lesson or self.record.lessons):

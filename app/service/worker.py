@@ -111,7 +111,7 @@ def _run(config: Config, job: Job, folder: Path, progress: Callable[[float], Non
     outputs.mkdir()
     summary = result.to_dict()
     try:
-        from replay.report import render
+        from replay.report import render  # The server imports this module too, and draws nothing.
 
         page = render(summary, _command(job.log_names, shown), result.files)
         (outputs / REPORT).write_text(page, encoding="utf-8")

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection
 
-from app.errors import Refusal, Unavailable
+from app.errors import NotFound, Refusal, Unavailable
 from app.service.gateway import Gateway
-from app.store import events, lessons
+from app.store import events, lessons, policies
 from app.store.events import Event
 from app.store.lessons import Report
 from app.store.traffic import Tally
@@ -84,6 +84,12 @@ def _commit(
     new: list[Event], reports: list[Report], connection: Connection
 ) -> list[Event | Refusal]:
     tally = Tally()
-    answers = [*events.add(connection, new, tally), *lessons.record(connection, reports, tally)]
-    tally.save(connection)
-    return answers
+    stored: list[Event | Refusal] = [*events.add(connection, new, tally)]
+    outcomes = lessons.record(connection, reports, tally)
+    if not tally.save(connection):
+        # This replica had not yet heard of a deletion. Those decisions will be purged.
+        live = {record.id for record in policies.every(connection)}
+        for place, event in enumerate(new):
+            if event.policy_id not in live:
+                stored[place] = NotFound("name: the policy has been deleted.")
+    return stored + outcomes

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
 from app import clock
 from app.store.database import take_turns
-from app.store.schema import policies, snapshots, traffic
+from app.store.schema import events, policies, snapshots, traffic
 
 
 class Record(NamedTuple):
@@ -31,7 +31,8 @@ class Snapshot(NamedTuple):
     model: bytes
 
 
-_LIVE = select(policies).where(policies.c.name.is_not(None)).order_by(policies.c.name)
+_DELETED = policies.c.name.is_(None)
+_LIVE = select(policies).where(~_DELETED).order_by(policies.c.name)
 
 _RESERVE = (
     update(policies)
@@ -72,24 +73,19 @@ def set_serving(connection: Connection, policy_id: int, serving: dict[str, Any])
     connection.execute(changed.values(serving=serving, changed=clock.now()))
 
 
-def retire(connection: Connection, name: str) -> bool:
+def retire(connection: Connection, name: str) -> None:
     """Free the name at once. The policy's events may be many, and are purged bit by bit."""
     take_turns(connection, "policies")
     retired = update(policies).where(policies.c.name == name).values(name=None, changed=clock.now())
     policy_id = connection.scalar(retired.returning(policies.c.id))
-    connection.execute(delete(snapshots).where(snapshots.c.policy_id == policy_id))
-    return policy_id is not None
+    for table in (snapshots, traffic):
+        connection.execute(delete(table).where(table.c.policy_id == policy_id))
 
 
-def retired(connection: Connection) -> dict[int, int]:
-    """When each deleted policy was deleted, by id."""
-    query = select(policies.c.id, policies.c.changed).where(policies.c.name.is_(None))
-    return {row.id: row.changed for row in connection.execute(query)}
-
-
-def erase(connection: Connection, policy_id: int) -> None:
-    connection.execute(delete(policies).where(policies.c.id == policy_id))
-    connection.execute(delete(traffic).where(traffic.c.policy_id == policy_id))
+def unpurged(connection: Connection) -> list[int]:
+    """The ids of deleted policies that still have events."""
+    has_events = select(events.c.time).where(events.c.policy_id == policies.c.id).exists()
+    return list(connection.scalars(select(policies.c.id).where(_DELETED, has_events)))
 
 
 def reserve_lessons(connection: Connection, policy_id: int, count: int) -> int:

@@ -31,7 +31,7 @@ policies = Table(
     "policies",
     metadata,
     Column("id", BigInteger, primary_key=True, autoincrement=False),
-    Column("name", _Key, unique=True),  # Null once deleted, until its events are purged.
+    Column("name", _Key, unique=True),  # Null once deleted.
     Column("revision", Integer, nullable=False),  # Rises when the model is replaced.
     Column("settings", JSON, nullable=False),
     Column("serving", JSON, nullable=False),

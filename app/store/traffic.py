@@ -18,8 +18,9 @@ _FIELDS = ("decisions", "rewards", "learned", "reward_sum")
 _SUMS = [func.sum(traffic.c[field], type_=traffic.c[field].type) for field in _FIELDS]
 # As text, because SQLAlchemy would compile an upsert again for every commit.
 _INCREASE = text(
-    "INSERT INTO traffic VALUES "
-    "(:policy_id, :start, :writer, :decisions, :rewards, :learned, :reward_sum) "
+    "INSERT INTO traffic "
+    "SELECT id, :start, :writer, :decisions, :rewards, :learned, :reward_sum "
+    "FROM policies WHERE id = :policy_id AND name IS NOT NULL "
     "ON CONFLICT (policy_id, start, writer) DO UPDATE SET "
     + ", ".join(f"{field} = traffic.{field} + excluded.{field}" for field in _FIELDS)
 )
@@ -53,14 +54,14 @@ class Tally:
     def at(self, policy_id: int, time: int) -> Counts:
         return self._counts[policy_id, time - time % self._step]
 
-    def save(self, connection: Connection, writer: int = _THIS_WRITER) -> None:
+    def save(self, connection: Connection, writer: int = _THIS_WRITER) -> bool:
+        """False if a policy has been deleted, so that its counts were left out."""
         rows = [
             {"policy_id": policy_id, "start": start, "writer": writer}
             | {field: getattr(counts, field) for field in _FIELDS}
             for (policy_id, start), counts in sorted(self._counts.items())
         ]
-        if rows:
-            connection.execute(_INCREASE, rows)
+        return not rows or connection.execute(_INCREASE, rows).rowcount == len(rows)
 
 
 def totals(connection: Connection, policy_ids: Iterable[int]) -> dict[int, Counts]:

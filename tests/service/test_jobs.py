@@ -64,6 +64,10 @@ def test_a_job_gives_the_commands_result_and_a_policy_to_promote(
         model = front.get(f"{path}/model", params={"policy": specs[0]}).content
         assert bandits.load(model).scores(**PROBE) == replayed.scores(**PROBE)
 
+        report = front.get(f"{path}/report")
+        assert "armchair replay day1.csv.gz -p linucb:kappa=0.5 -p random --seed 3" in report.text
+        assert "default-src 'none'" in report.headers["content-security-policy"]
+
         ok(front.post(f"{path}/promote", json=body), 409)
         assert "policy" in ok(front.post(f"{path}/promote", json={"name": "x"}), 422)["detail"]
         ok(front.post(f"{path}/promote", json=body | {"policy": "random", "replace": True}))

@@ -136,6 +136,21 @@ def test_changes_to_policies_reach_the_other_replica(serving, store):
         wait_for(lambda: choice().status_code == 404)
 
 
+def test_no_decision_is_acknowledged_for_a_deleted_policy(serving, store, monkeypatch):
+    monkeypatch.setattr("app.service.FOLLOW_SECONDS", 1000)
+    with serving(**store) as one, serving(**store) as unaware:
+        create(one)
+        choose(unaware)
+        ok(one.delete("/v1/policies/home"), 204)
+        create(one, kind="ucb")
+        ok(reward(one, choose(unaware)["event_id"], 1), 204)
+        assert len(export(one)) == state(one)["decisions"] == 1
+        ok(one.delete("/v1/policies/home"), 204)
+        ok(unaware.post("/v1/policies/home/choose", json=PROBE), 404)
+        read = service_of(one).store.read
+        wait_for(lambda: not one.portal.call(read, policies.unpurged))
+
+
 def test_each_expired_event_is_closed_once(serving, store, skip_ahead):
     with contextlib.ExitStack() as stack:
         replicas = [stack.enter_context(serving(**store)) for _ in range(3)]
