@@ -60,9 +60,8 @@ def main():
             time.sleep(1)
             wait_for(done)
 
-        print(
-            "| Replicas | Work | Requests/s | Replicas' CPU | Database's CPU |\n|---|---|---|---|---|"
-        )
+        print("| Replicas | Work | Requests/s | Replicas' CPU | Database's CPU |")
+        print("|---|---|---|---|---|")
         for count in (1, 2):
             replicas.append(stack.enter_context(contextlib.closing(Server(folder, database=url))))
             client = replicas[-1].start().client

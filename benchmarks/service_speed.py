@@ -100,9 +100,8 @@ def main():
             with running_job(client, upload(client, table(200_000))):
                 busy.extend(measure(*load) for _ in range(arguments.rounds))
 
-    print(
-        "| | Requests/s | Of empty | p50 | p99 | Server CPU per request |\n|---|---|---|---|---|---|"
-    )
+    print("| | Requests/s | Of empty | p50 | p99 | Server CPU per request |")
+    print("|---|---|---|---|---|---|")
     reference = statistics.median(run[0] for run in baseline)
     for name, measured in runs.items():
         if measured:

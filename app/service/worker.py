@@ -128,7 +128,7 @@ def _run(config: Config, job: Job, folder: Path, progress: Callable[[float], Non
 def _command(log_names: list[str], options: dict[str, Any]) -> str:
     """The command line that gives the same result."""
     words = ["armchair", "sweep" if options.get("sweep") else "replay", *log_names]
-    for key, value in options.items():
+    for key, value in ({"policies": None} | options).items():
         flag = "-p" if key == "policies" else f"--{key.replace('_', '-')}"
         if key in ("sweep", "segments", "choices") or value is None or value is False:
             continue

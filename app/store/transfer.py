@@ -17,9 +17,9 @@ _ROWS_AT_ONCE = {snapshots: 1, chunks: 8}
 
 def back_up(source: Database, folder: Path) -> dict[str, int]:
     """Write a SQLite state into `folder`. It has its name only once it is whole."""
-    require_current(source)
     if (folder / FILE_NAME).exists():
         raise InputError(f"{folder} already holds a state. Give a new folder.")
+    require_current(source)
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder, prefix="partial-") as partial:
         counts = _copy(source, Database(locate(Path(partial))))

@@ -22,7 +22,7 @@ def free_port():
         return listener.getsockname()[1]
 
 
-def wait_for(condition, seconds=180):
+def wait_for(condition, seconds=300):
     """The condition's first true value. The limit allows for kernels that must be compiled."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):

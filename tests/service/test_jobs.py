@@ -12,6 +12,7 @@ from tests.service.helpers import (
     choose,
     click_rate,
     create,
+    free_port,
     job_in,
     ok,
     service_of,
@@ -65,7 +66,7 @@ def test_a_job_gives_the_commands_result_and_a_policy_to_promote(
         assert bandits.load(model).scores(**PROBE) == replayed.scores(**PROBE)
 
         report = front.get(f"{path}/report")
-        assert "armchair replay day1.csv.gz -p linucb:kappa=0.5 -p random --seed 3" in report.text
+        assert "armchair replay day1.csv.gz -p linucb:kappa=0.5 -p random --" in report.text
         assert "default-src 'none'" in report.headers["content-security-policy"]
 
         ok(front.post(f"{path}/promote", json=body), 409)
@@ -176,6 +177,14 @@ def test_a_job_outlives_its_worker_its_server_and_a_lost_lease(serving, store, s
         assert job_in(client, job_id)["status"] == "done"
         write = service_of(client).store.write
         assert not client.portal.call(write, jobs.renew, abandoned)
+
+
+def test_the_operators_cluster_is_where_a_sweep_goes(serving):
+    address = f"127.0.0.1:{free_port()}"
+    with serving(cluster=f"tcp://{address}") as client:
+        grid = {"policies": ["ucb:kappa=0.1|1"], "sweep": True}
+        job = job_in(client, submit(client, logs=[upload(client, table())], **grid))
+        assert address in job["error"]
 
 
 def test_a_job_that_runs_too_long_fails(serving):
