@@ -76,7 +76,11 @@ def main(*paths: str) -> None:
     for name, source in sources.items():
         print(f"| {name} | {disagreement(source):.1e} |", flush=True)
     print("\n| The context predicts the reward | IPS | SNIPS | DR | DM |\n|---|--:|--:|--:|--:|")
-    for name, ctr in (("Well (5% or 95%)", WELL), ("Poorly (3% or 5%)", POORLY)):
+    for name, ctr in (
+        ("Well (5% or 95%); the arm is rare where it is good", WELL[::-1]),
+        ("Well; the arm is rare where it is bad", WELL),
+        ("Poorly (3% or 5%)", POORLY),
+    ):
         print(f"| {name} | " + " | ".join(f"{error:.4f}" for error in errors(ctr)) + " |")
 
 

@@ -26,8 +26,9 @@ from replay.events import Events
 
 HELD_OUT = 0.2
 MAX_ROUNDS = 8  # By then, nearly all that a learner would choose has been taught.
-# A stretch ends where the pool changes, within these lengths.
-_SHORTEST, _LONGEST = 2_000, 100_000
+# A stretch ends where the pool changes, within these lengths. In a shorter one, a learner soon
+# uses up the events of the arm that it wants to try.
+_SHORTEST, _LONGEST = 20_000, 100_000
 
 
 class Stretch(NamedTuple):
