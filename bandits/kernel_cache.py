@@ -13,18 +13,28 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import IndexDataCacheFile
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 
 def cached(compiled: Any) -> Any:
     """The Numba dispatcher, with its results kept on disk if any folder is writable."""
     with suppress(RuntimeError):
-        compiled.enable_caching()
-        cache, package = compiled._cache, compiled.py_func.__module__.partition(".")[0]
-        own = cache._cache_file._source_stamp
-        stamp = _digest((numba.__version__, own, _checksum("bandits"), _checksum(package)))
-        cache._cache_file = _NamedFiles(cache.cache_path, cache._impl.filename_base, stamp)
+        compiled._cache = _Cache(compiled.py_func)
     return compiled
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        own, package = self._impl.locator.get_source_stamp(), function.__module__.partition(".")[0]
+        stamp = _digest((numba.__version__, own, _checksum("bandits"), _checksum(package)))
+        self._cache_file = _NamedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Loading needs only the runtime. Numba would import its compiler, and SciPy with it."""
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
 
 
 class _NamedFiles(IndexDataCacheFile):  # type: ignore[misc]

@@ -5,6 +5,7 @@ heavy libraries inside that function, so that `--help` stays quick.
 """
 
 import atexit
+import gc
 import importlib
 import os
 import pkgutil
@@ -42,6 +43,9 @@ def _options(
 
 
 def main() -> None:
+    # Start-up makes many objects and no garbage, and at the end none is worth collecting.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         build()(prog_name="armchair")
     except InputError as error:

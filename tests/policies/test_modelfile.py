@@ -7,6 +7,7 @@ import pytest
 
 from bandits import InputError, create, load
 from tests.policies.reference import random_arms, teach
+from tests.policies.stored_models import CONTEXT, FOLDER, SPECS
 
 
 def saved(spec):
@@ -71,3 +72,16 @@ def test_an_index_out_of_range_is_refused_before_a_kernel_sees_it(name):
 
     with pytest.raises(InputError, match="damaged"):
         load(rewritten(saved("flinucb-sa"), f"{name}.npy", shifted))
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.zip")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("name", SPECS)
+def test_files_of_every_release_still_open(path, name):
+    with zipfile.ZipFile(path) as archive:
+        policy, expected = (
+            load(archive.read(f"{name}.model")),
+            json.loads(archive.read(f"{name}.json")),
+        )
+    scores = policy.decide(CONTEXT, expected["arms"], event=1).scores
+    assert policy.lessons == 40
+    assert scores == pytest.approx(expected["scores"], rel=1e-9)
