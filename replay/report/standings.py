@@ -90,7 +90,7 @@ class Standings:
         if own <= 0:
             return self._gap(value - own) + " points" * (self.metric == "CTR")
         change = value / own - 1
-        return f"{change:+,.{0 if abs(change) >= 0.1 else 1}%}".replace("-", "−")
+        return f"{change:+z,.{0 if abs(change) >= 0.0995 else 1}%}".replace("-", "−")
 
     def _gap(self, gap: float) -> str:
         return ("−" if gap < 0 else "+") + figure(abs(gap), self.metric).removesuffix("%")
