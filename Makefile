@@ -7,8 +7,9 @@ INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
 demo: $(VENV)/installed
 	mkdir -p build
-	$(BIN)/armchair simulate --format r6b --events 1000000 -o build/demo.gz
-	$(BIN)/armchair replay build/demo.gz --report build/demo.html
+	$(BIN)/armchair simulate --format r6b --events 500000 -o build/demo.gz
+	$(BIN)/armchair replay build/demo.gz --report build/demo.html \
+		-p random -p egreedy -p linucb -p flinucb-sa -p auto
 
 test: $(VENV)/installed-dev
 	$(BIN)/python -m tests.compile_kernels

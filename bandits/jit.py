@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import types
+from numba.core import event, types
 from numba.extending import intrinsic, overload_method
 
 from bandits.kernel_cache import cached
@@ -19,6 +19,21 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": 
 _HELPER_OPTIONS: dict[str, Any] = {**_OPTIONS, "_nrt": False, "no_cfunc_wrapper": True}
 
 _methods: dict[str, dict[tuple[str, str], Callable[..., Any]]] = {}
+
+
+def on_first_compile(notify: Callable[[], None]) -> None:
+    """Call `notify` once, if a kernel is ever missing from the cache."""
+    waiting = [notify]
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: Any) -> None:
+            while waiting:
+                waiting.pop()()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    event.register("numba:compile", Listener())
 
 
 def kernel(function: F) -> F:

@@ -15,7 +15,7 @@ from bandits.rules import Rule
 # which a file lists its features must not pick the winner.
 _TIE = 1e-11
 _EXPLORING, _LOTTERY, _SCORING = 0, 1, 2  # an event's independent streams of random numbers
-_REMEMBERED_WINNERS = 8
+_REMEMBERED_WINNERS = 64
 
 
 class Run(NamedTuple):
@@ -43,6 +43,7 @@ class Run(NamedTuple):
         teachable: Flags,
         predictions: Vector | None,
     ) -> "Run":
+        largest_pool = np.diff(batch.pool_starts).max(initial=0)
         return cls(
             seed,
             first_event,
@@ -51,8 +52,8 @@ class Run(NamedTuple):
             teachable,
             np.empty(0) if predictions is None else predictions,
             np.empty(0, np.int64) if predictions is None else offer_starts(batch),
-            np.empty(np.diff(batch.pool_starts).max(initial=0)),
-            np.full(_REMEMBERED_WINNERS, -1, np.int32),
+            np.empty(largest_pool),
+            np.full(min(largest_pool, _REMEMBERED_WINNERS), -1, np.int32),
             np.full(len(batch.item_keys), -1, np.int64),
         )
 
@@ -140,7 +141,7 @@ def _promote(winners: Indices, item: int) -> None:
     moving = item
     for rank in range(len(winners)):
         winners[rank], moving = moving, winners[rank]
-        if moving == item:
+        if moving == item or moving < 0:
             break
 
 

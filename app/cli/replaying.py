@@ -13,9 +13,12 @@ import replay
 from app.cli.table import show
 from bandits.errors import InputError
 from bandits.files import replacing
+from bandits.jit import on_first_compile
 from replay.answer.wording import printable
 from replay.options import checked_options
 from replay.outputs import check_output
+
+_COMPILING = "Compiling for this machine, which can take half a minute. Later runs skip this."
 
 
 def replay_and_print(
@@ -37,6 +40,8 @@ def replay_and_print(
     if save and policies and all(spec.strip().startswith(("py:", "column:")) for spec in policies):
         raise InputError("--save: only Armchair's own policies can be saved. Add one with -p.")
 
+    if sys.stderr.isatty():
+        on_first_compile(lambda: print(_COMPILING, file=sys.stderr))
     with _progress_bar() as progress:
         options |= {"progress": progress, "trace": trace, "segments": report is not None}
         if sweep:
