@@ -15,6 +15,8 @@ from bandits.errors import InputError
 from bandits.files import replacing
 from bandits.jit import on_first_compile
 from replay.answer.wording import printable
+from replay.logs.checksums import checksum_ahead
+from replay.logs.paths import find_sources
 from replay.options import checked_options
 from replay.outputs import check_output
 
@@ -36,10 +38,13 @@ def replay_and_print(
     except InputError as error:
         option = re.sub(r"^\w+", lambda name: "--" + name[0].replace("_", "-"), str(error))
         raise InputError(option) from None
-    _check_outputs({"--trace": trace, "--report": report, "--save": save}, logs)
+    files = _files_of(logs)
+    _check_outputs({"--trace": trace, "--report": report, "--save": save}, files)
     if save and policies and all(spec.strip().startswith(("py:", "column:")) for spec in policies):
         raise InputError("--save: only Armchair's own policies can be saved. Add one with -p.")
 
+    if report:
+        checksum_ahead(files)
     if sys.stderr.isatty():
         on_first_compile(lambda: print(_COMPILING, file=sys.stderr))
     with _progress_bar() as progress:
@@ -63,17 +68,18 @@ def replay_and_print(
         print(f"Wrote the report to {report}.", file=sys.stderr)
 
 
-def _check_outputs(outputs: dict[str, Path | None], logs: list[str]) -> None:
-    from replay.logs.paths import find_sources
-
+def _check_outputs(outputs: dict[str, Path | None], files: list[Path]) -> None:
     paths = {option: path for option, path in outputs.items() if path}
     if len({path.resolve() for path in paths.values()}) < len(paths):
         raise InputError(f"{' and '.join(paths)} each need a file of their own.")
-    # Standard input and pipes can be read just once, and cannot be overwritten anyway.
-    named = [log for log in logs if log != "-" and not _is_stream(Path(log))]
-    files = [source.path for source in find_sources(named, None)] if paths and named else []
     for option, path in paths.items():
         check_output(path, option, files)
+
+
+def _files_of(logs: list[str]) -> list[Path]:
+    # Standard input and pipes can be read just once, and cannot be overwritten anyway.
+    named = [log for log in logs if log != "-" and not _is_stream(Path(log))]
+    return [source.path for source in find_sources(named, None)]
 
 
 def _is_stream(path: Path) -> bool:

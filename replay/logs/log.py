@@ -1,6 +1,5 @@
 """A log, whatever its format, as a stream of events."""
 
-import hashlib
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any
 
 from bandits.errors import InputError
 from replay.events import Events
+from replay.logs.checksums import checksum
 from replay.logs.detection import detect
 from replay.logs.formats import reader_of
 from replay.logs.frames import is_frame
@@ -94,15 +94,6 @@ class Log:
 
     def checksum(self) -> str | None:
         return checksum(self.files)
-
-
-def checksum(paths: Sequence[Path]) -> str | None:
-    """The SHA-256 of the files as stored, one after another: `cat FILES | sha256sum`."""
-    digest = hashlib.sha256()
-    for path in paths:
-        with path.open("rb") as file:
-            hashlib.file_digest(file, lambda: digest)
-    return digest.hexdigest() if paths else None
 
 
 class _GivenEvents(Reader):

@@ -1,9 +1,9 @@
 """The same events give the same result, whatever format they come in."""
 
 import pytest
+from benchmarks.formats import FORMATS
 
 from benchmarks.format_logs import write
-from benchmarks.formats import FORMATS
 from replay import evaluate
 
 POLICIES = ["random", "egreedy", "linucb:kappa=0.3,ridge=30"]
