@@ -104,7 +104,7 @@ class Runner:
         assert process.stdin and process.stdout
         try:
             with contextlib.suppress(AttributeError, OSError):  # Choices come before jobs.
-                os.setpriority(os.PRIO_PROCESS, process.pid, _NICENESS)
+                os.setpriority(os.PRIO_PROCESS, process.pid, os.nice(0) + _NICENESS)
             order = {"config": self._config.revealed(), "job": job._asdict(), "folder": str(folder)}
             process.stdin.write(orjson.dumps(order) + b"\n")
             async for line in process.stdout:
