@@ -96,8 +96,12 @@ class LivePolicy:
             if event.lesson != self.lesson + 1 or (reward := event.outcome) is None:
                 continue
             request = orjson.loads(event.request)
+            arm = request["arms"][event.choice]
             try:
-                self.model.learn(request["context"], request["arms"][event.choice], reward)
+                # A bare id was offered with no features, which a shared model has to be told.
+                self.model.learn(
+                    request["context"], arm if isinstance(arm, dict) else {"id": arm}, reward
+                )
             except InputError as error:
                 # An event from before a promotion may not suit the new model, on any replica.
                 details = {"policy": self.record.name, "cause": str(error)}

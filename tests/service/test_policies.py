@@ -135,3 +135,11 @@ def test_history_follows_the_ctr_and_survives_merging(serving, store, skip_ahead
         periods = ok(client.get("/v1/policies/home/history"))
         assert (periods[0]["ctr"], periods[-1]["ctr"], periods[0]["seconds"]) == (0, 1, 3600)
         assert (state(client)["decisions"], state(client)["ctr"]) == (6, 0.5)
+
+
+def test_a_shared_model_learns_from_an_arm_that_was_offered_without_features(client):
+    create(client, kind="linucb", model="shared", kappa=0, explore=1)
+    body = {"context": {}, "arms": ["bare", {"id": "other", "features": {"x": 1}}]}
+    answers = [ok(client.post("/v1/policies/home/choose", json=body)) for _ in range(40)]
+    reward(client, next(each for each in answers if each["arm"] == "bare")["event_id"], 1)
+    assert ok(client.post("/v1/policies/home/choose", json=body))["scores"]["bare"] == 0.5
