@@ -31,7 +31,7 @@ def detect(sources: list[Source], options: ReadOptions) -> Detected:
         elif _is_empty(source):
             raise InputError(f"{source.name}: the file is empty.")
         else:
-            formats[source] = _format_of(source, options.format)
+            formats[source] = _format_of(source, options)
         source.release()
     if not formats:
         raise InputError(
@@ -59,16 +59,23 @@ def _is_no_log(source: Source, options: ReadOptions) -> bool:
     return bool(_NO_LOG.fullmatch(source.path.name))
 
 
-def _format_of(source: Source, stated: str | None) -> str:
+def _format_of(source: Source, options: ReadOptions) -> str:
+    stated = options.format
     if stated and not source.is_parquet and source.frame is None:
         if stated in ("parquet", "converted", "frame"):
             raise InputError(f"{source.name} is not a Parquet file. Leave out --format.")
         return stated
     if source.is_parquet and stated not in (None, "parquet", "converted"):
         raise InputError(f"{source.name} is a Parquet file, not {stated}. Leave out --format.")
-    for format in FORMATS:
-        if reader_of(format).recognises(source):
-            return format
+    format = next((name for name in FORMATS if reader_of(name).recognises(source)), None)
+    if format in (None, "csv", "tsv"):
+        from replay.logs.tables.dialect import sniff
+
+        # The columns that the options name tell the header better than its shape does.
+        if (dialect := sniff(source.head, options)) and dialect.named:
+            return "tsv" if dialect.separator == "\t" else "csv"
+    if format:
+        return format
     raise InputError(
         f"{source.name}: unknown format; it starts with {quoted(source.first_lines[0])}. "
         f"If it is one of {', '.join(name for name in FORMATS if name != 'frame')}, "

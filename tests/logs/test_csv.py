@@ -95,6 +95,68 @@ def test_a_number_that_could_be_either_is_not_guessed(tmp_path):
     assert events_in(log, decimal=".")[0].reward == 1.234
 
 
+@pytest.mark.parametrize("separator", ",\t")
+@pytest.mark.parametrize(("tags", "context"), [(["3,7"] * 3, ()), (["3,7", "x", "1"], "tags")])
+def test_only_columns_of_numbers_set_the_decimal_mark(tmp_path, separator, tags, context):
+    cells = zip(["0", "1.125", "2.375"], tags, strict=True)
+    records = [{"arm": "a", "reward": reward, "tags": tag} for reward, tag in cells]
+    events, log = read(
+        write(tmp_path / "log", as_csv(records, delimiter=separator)), context=context
+    )
+    assert [event.reward for event in events] == [0, 1.125, 2.375]
+    assert any('point in "1.125"' in each for each in log.warnings) == (separator == "\t")
+
+
+@pytest.mark.parametrize("context", [(), "version"])
+def test_a_version_does_not_set_the_rewards_mark(tmp_path, context):
+    start = "arm;reward;version\n" + "a;0;2.1\n" * 150
+    log = write(tmp_path / "log", start + "a;29,99;2.1\n")
+    assert events_in(log, context=context)[-1].reward == 29.99
+    with pytest.raises(InputError, match='line 152: "12,345" could hold a decimal mark'):
+        events_in(write(tmp_path / "log", start + "a;12,345;2.1\n"), context=context)
+
+
+def test_a_late_decimal_comma_is_pointed_out(tmp_path):
+    text = "arm\treward\n" + "a\t0\n" * 150 + "a\t1.125\na\t29,99\n"
+    warnings = read(write(tmp_path / "log", text))[1].warnings
+    assert any('line 153: the column "reward" has a decimal comma' in each for each in warnings)
+
+
+def test_context_settles_a_reward_only_by_the_separators_custom(tmp_path):
+    text = "arm;reward;x\na;1.125;3,7\n"
+    assert events_in(write(tmp_path / "log", text), context="x")[0].reward == 1125
+    with pytest.raises(InputError, match="could hold a decimal mark"):
+        events_in(write(tmp_path / "log", text.replace(";", "\t")), context="x")
+
+
+@pytest.mark.parametrize("reward", ["click", "converted"])
+@pytest.mark.parametrize(
+    ("format", "separator", "pool"),
+    [("csv", ",", "a|b|c|d|e"), ("csv", ";", "a|b|c|d|e"), ("tsv", "\t", '["a","b","c","d","e"]')],
+)
+def test_a_separator_inside_the_pool_is_not_the_tables(tmp_path, reward, format, separator, pool):
+    rows = [["article", reward, "offered"], *[["b", "1", pool]] * 20, ["b", "1", pool, "bad"]]
+    path = write(tmp_path / "log", "\n".join(map(separator.join, rows)))
+    events, log = read(path, arm="article", reward=reward, pool="offered", skip_bad=True)
+    assert (log.format, log.skipped) == (format, 1)
+    assert events == [Event({}, {arm: {} for arm in "abcde"}, "b", 1)] * 20
+    with pytest.raises(InputError, match=f"The columns are: article, {reward}, offered"):
+        events_in(path)
+
+
+@pytest.mark.parametrize("after", ["", "a,1,z\n"])
+def test_rows_joined_by_stray_quotes_are_pointed_out(tmp_path, after, any_blocks):
+    text = 'arm,reward,note\nb,0,z\na,1,"12 inch\n' + "b,0,x\n" * 30 + 'b,1,pizza 12"\n' + after
+    warnings = read(write(tmp_path / "log", text))[1].warnings
+    assert any("line 3: a quoted field runs on to line 34" in each for each in warnings)
+
+
+def test_sound_quotes_are_not_pointed_out(tmp_path):
+    text = 'arm,reward,note\na,1,"two,\nlines"\nb,0,"x"\n\n,,\narm,reward,note\nb,1,y\n'
+    events, log = read(write(tmp_path / "log", text))
+    assert len(events) == 3 and not any("quoted" in each for each in log.warnings)
+
+
 @pytest.mark.parametrize(("separator", "amount"), [(",", "29.99"), (";", "29,99")])
 def test_a_type_is_taken_from_the_whole_column(tmp_path, separator, amount):
     rows = ["arm,reward,spend,code", *["a,0,0,1"] * 40_000, "a,A,A,x"]

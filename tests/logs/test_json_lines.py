@@ -123,6 +123,17 @@ def test_a_key_may_first_turn_up_late(tmp_path):
     assert events_in(log, context="rare")[-1].context == {"rare=x": 1}
 
 
+@pytest.mark.parametrize("key", ["propensity", "Probability"])
+@pytest.mark.parametrize("options", [{}, {"pool": "pool", "skip_bad": True}])
+def test_a_propensity_that_turns_up_late_is_refused(tmp_path, key, options):
+    plain = {"arm": "a", "reward": 0, "pool": ["a"]}
+    records = [*[plain] * 10_000, {**plain, key: None}, {**plain, key: 0.1}]
+    with pytest.raises(InputError, match=f'line 10002: this line has a propensity \\("{key}"'):
+        events_in(write(tmp_path / "log", as_jsonl(records)), **options)
+    with pytest.raises(InputError, match="line 2: the propensity is empty"):
+        events_in(write(tmp_path / "log", as_jsonl(records[::-1])))
+
+
 def test_ids_that_never_repeat_fill_several_batches(tmp_path):
     records = [{"arm": "a", "reward": row, "user": f"u{row}"} for row in range(40_000)]
     events = events_in(write(tmp_path / "log", as_jsonl(records)), context="user")

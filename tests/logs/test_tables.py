@@ -238,3 +238,14 @@ def test_quantities_stored_as_text_are_pointed_out():
     frame = pl.DataFrame({"arm": "a", "click": 1, "price": ["1.5", "2"], "shop": ["1", "2"]})
     [warning] = read(frame, context="*")[1].warnings
     assert '"price" holds numbers as text' in warning
+
+
+@pytest.mark.parametrize("kind", ["csv", "jsonl", "parquet", "frame"])
+def test_json_in_a_cell_of_text_is_read_alike_everywhere(tmp_path, kind):
+    cells = {"context": '{"x": 0.37}', "user": '{"age": 3}', "tags": '["a"]', "note": "[draft]"}
+    records = [{"arm": "a", "reward": 1, **cells}]
+    log = (
+        pl.DataFrame(records) if kind == "frame" else write_table(tmp_path / f"log.{kind}", records)
+    )
+    expected = {"x": 0.37, "user.age": 3, "tags=a": 1, "note=[draft]": 1}
+    assert events_in(log, context=list(cells))[0].context == expected

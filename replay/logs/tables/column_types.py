@@ -78,3 +78,10 @@ def _structure_in(text: str) -> object:
         return from_json(text) if text[:1] + text[-1:] in ("[]", "{}") else None
     except BadRecord:
         return None
+
+
+def typed_cell_features(name: str, value: object) -> Features:
+    """A cell of a table that has types. JSON in its text counts as it does in CSV."""
+    if isinstance(value, str) and (structure := _structure_in(value.strip())) is not None:
+        return as_features({name: structure} if name else structure)
+    return as_features({name: value})

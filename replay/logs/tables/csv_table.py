@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bandits.arrays import Bytes
+from bandits.arrays import Bytes, Offsets
 from bandits.errors import InputError
 from replay.logs.builder import Features
 from replay.logs.limits import MAX_FEATURES
@@ -16,10 +16,13 @@ from replay.logs.scan.tokens import Scanned, Tokens
 from replay.logs.source import Source, line_length, padded
 from replay.logs.tables.column_types import ColumnTypes, cell_features, is_category
 from replay.logs.tables.columns import Columns
+from replay.logs.tables.decimals import Decimals, find_decimals
 from replay.logs.tables.dialect import clean, sniff
+from replay.logs.tables.quotes import swallowed_rows
 from replay.logs.tables.rows import Rows, row_of, take
 from replay.logs.tables.scanned import captured_columns
 from replay.logs.tables.table import Table
+from replay.logs.tables.values import decimal_marks
 
 
 class CsvTable(Table):
@@ -40,14 +43,22 @@ class CsvTable(Table):
             )
         self.names = dialect.names
         self._dialect = dialect
-        self._decimal = dialect.decimal(options.decimal)
+        self._stated_decimal = options.decimal
 
     def sample(self, count: int) -> list[dict[str, Any]]:
         return [dict(zip(self.names, row, strict=False)) for row in self._dialect.sample[:count]]
 
     def rows(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Rows]:
         features = [types.spelling(name, self.names) for name in self.names]
-        layout = self._layout(columns, [types.settled and types.is_text(f) for f in features])
+        decimals = find_decimals(self._dialect, columns, self._stated_decimal)
+        if decimals.assumed:
+            reading.warn(
+                f"{self.source.name}: the point in {quoted(decimals.assumed)} is taken as a "
+                "decimal mark. If it separates thousands, pass --decimal , (or else --decimal .).",
+                "decimal mark",
+            )
+        is_text = [types.settled and types.is_text(feature) for feature in features]
+        layout = self._layout(columns, is_text, decimals.plain)
         line, rest = 1, b""
         for block, last in self._blocks(reading):
             text = padded(rest + block.tobytes()) if rest else block
@@ -62,25 +73,54 @@ class CsvTable(Table):
                     break
                 at = end
                 if count:
-                    run = _Run(features, types, self._decimal, tokens)
-                    yield run.rows(out, count, columns, self.source)
+                    offsets = np.append(out.offsets[:count], end)
+                    self._check_quotes(text, offsets, np.append(out.lines[:count], line), reading)
+                    run = _Run(features, types, decimals, tokens)
+                    rows = run.rows(out, count, columns, self.source)
+                    if decimals.outcomes is None and decimals.plain == ".":
+                        self._check_commas(rows, columns, reading)
+                    yield rows
             rest = text[at:].tobytes()
+
+    def _check_quotes(
+        self, text: Bytes, offsets: Offsets, lines: Offsets, reading: Reading
+    ) -> None:
+        if found := swallowed_rows(text, offsets, lines, self._dialect):
+            first, last = found
+            reading.warn(
+                f"{self.source.place(first)}: a quoted field runs on to line {last}, so these "
+                "lines are read as one event, though each looks like a row. If the quotes are "
+                "stray, remove them. There may be more such lines.",
+                "stray quotes",
+            )
+
+    def _check_commas(self, rows: Rows, columns: Columns, reading: Reading) -> None:
+        """A decimal comma after the first rows casts doubt on each point that was read."""
+        for name in filter(columns.is_numeric, columns.captured):
+            places, commas = rows.decode(
+                name, lambda cell: "," in decimal_marks([cell or ""]), False
+            )
+            if len(lines := rows.lines[np.array(commas)[places] & rows.sound()]):
+                reading.warn(
+                    f"{self.source.place(lines[0])}: the column {quoted(name)} has a decimal "
+                    "comma, but a number such as 1.125 is read with a decimal point. If points "
+                    "separate thousands, pass --decimal ,",
+                    "decimal mark",
+                )
 
     def _blocks(self, reading: Reading) -> Iterator[tuple[Bytes, bool]]:
         yield from ((block, False) for block in reading.blocks(self.source))
         yield padded(b""), True
 
-    def _layout(self, columns: Columns, is_text: list[bool]) -> delimited.Layout:
+    def _layout(self, columns: Columns, is_text: list[bool], point: str | None) -> delimited.Layout:
         context, captured = set(columns.context), columns.captured
         uses = np.where(is_text, delimited.AS_TEXT, delimited.AS_NUMBER)
         uses[[name not in context for name in self.names]] = delimited.UNUSED
         captures = np.array([captured.index(n) if n in captured else -1 for n in self.names])
         slow = np.append((captures >= 0) | (uses == delimited.AS_TEXT), [True] * 3)
-        # Where semicolons leave the mark open, Python looks at each number that has one.
-        point = self._decimal or ("" if self._dialect.separator == ";" else ".")
         return delimited.Layout(
             separator=ord(self._dialect.separator),
-            point=ord(point) if point else -1,
+            point=ord(point) if point else -1,  # Python then reads each number with a mark
             header=padded(self._dialect.header.encode()),
             least_fields=max(place for place, name in enumerate(self.names, 1) if name),
             context=uses.astype(np.int32),
@@ -96,11 +136,11 @@ class _Run:
     """The meaning of the tokens of one scan."""
 
     def __init__(
-        self, features: list[str], types: ColumnTypes, decimal: str | None, tokens: Tokens
+        self, features: list[str], types: ColumnTypes, decimals: Decimals, tokens: Tokens
     ) -> None:
         self._features = features
         self._types = types
-        self._decimal = decimal
+        self._decimals = decimals
         self._tokens = tokens
 
     def rows(self, out: Scanned, count: int, columns: Columns, source: Source) -> Rows:
@@ -110,7 +150,7 @@ class _Run:
             out.cells(count),
             int(self._tokens.used[0]),
             self._meaning,
-            self._decimal,
+            self._decimals.outcomes,
             survey=lambda rows: self._survey(rows, source),
         )
         rows.blame(np.flatnonzero(out.faults[:count]), lambda row: self._cause(out.faults[row]))
@@ -130,7 +170,8 @@ class _Run:
         if token < len(self._features):
             return {self._features[token]: 1.0}
         column = self._features[self._tokens.owners[token] // 2]
-        return cell_features(column, self._text(token), self._types.is_text(column), self._decimal)
+        is_text = self._types.is_text(column)
+        return cell_features(column, self._text(token), is_text, self._decimals.context)
 
     def _survey(self, rows: Rows, source: Source) -> None:
         """Look for text in each column, among the rows that are sound."""
@@ -145,7 +186,7 @@ class _Run:
             if not texts[place] or self._types.is_text(column):
                 continue
             for token in (width + np.flatnonzero((owners == place) & (uses[width:] > 0))).tolist():
-                if is_category(text := self._text(token), self._decimal):
+                if is_category(text := self._text(token), self._decimals.context):
                     row = row_of(cells, int(np.argmax(cells.features == token)))
                     self._types.found_text(column, source.place(rows.lines[sound][row]), text)
                     break

@@ -1,4 +1,4 @@
-"""How a CSV file is written: its separator, its header and its decimal mark."""
+"""How a CSV file is written: its separator and its header."""
 
 import contextlib
 import csv
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from replay.logs.options import ReadOptions
 from replay.logs.reading import BadRecord
 from replay.logs.tables.columns import USUAL_NAMES, folded
-from replay.logs.tables.values import as_reward, decimal_marks
+from replay.logs.tables.values import as_reward
 
 _SEPARATORS = ",\t;|"
 _SAMPLE_ROWS = 100
@@ -31,12 +31,13 @@ class Dialect:
         """Prose has commas too, but no cell that could be a reward."""
         return self.named or any(map(_is_reward, itertools.chain(*self.sample)))
 
-    def decimal(self, stated: str | None) -> str | None:
-        """The decimal mark, or None if the first rows leave it open."""
-        marks = {stated} if stated else decimal_marks(itertools.chain(*self.sample))
-        if len(marks) == 1:
-            return marks.pop()
-        return "." if marks and self.separator == "," else None
+
+@dataclass(frozen=True)
+class _Candidate:
+    dialect: Dialect
+    regular: float  # the share of rows that are as wide as the header
+    start: int  # the header's line
+    fitting: set[int]  # the lines of those rows
 
 
 def _is_reward(cell: str) -> bool:
@@ -59,7 +60,7 @@ def sniff(head: str, options: ReadOptions) -> Dialect | None:
     separators = stated[1] if stated and stated[1].isascii() else _SEPARATORS
     known = {name for names in USUAL_NAMES.values() for name in names} | {"item_id"}
     known |= {folded(name) for role in USUAL_NAMES if (name := getattr(options, role))}
-    best, best_rank = None, (False, 0.0, 0)
+    found: list[_Candidate] = []
     for separator in "\t" if options.format == "tsv" else separators:
         rows = _split(lines, separator)
         place, named = _header_among([cells for cells, _, _ in rows], known)
@@ -68,11 +69,19 @@ def sniff(head: str, options: ReadOptions) -> Dialect | None:
         cells, start, end = rows[place]
         sample = [cells for cells, _, _ in rows[place + 1 :]]
         regular = (sum(len(row) == len(cells) for row in sample) + 1) / (len(sample) + 1)
-        if (named or regular >= 0.8) and (rank := (named, regular, len(cells))) > best_rank:
+        if named or regular >= 0.8:
             header = "\n".join(lines[start:end]).rstrip("\r")
-            best = Dialect(separator, list(map(clean, cells)), header, end + 1, sample, named)
-            best_rank = rank
-    return best
+            dialect = Dialect(separator, list(map(clean, cells)), header, end + 1, sample, named)
+            fitting = {line for row, line, _ in rows[place + 1 :] if len(row) == len(cells)}
+            found.append(_Candidate(dialect, regular, start, fitting))
+
+    def rank(each: _Candidate) -> tuple[bool, bool, float, int]:
+        # A separator inside a column of lists splits the rows evenly too, but not the header,
+        # so that what it takes for a header is a row of the real table.
+        is_row = any(each.start in other.fitting for other in found)
+        return each.dialect.named, not is_row, each.regular, len(each.dialect.names)
+
+    return max(found, key=rank).dialect if found else None
 
 
 def _split(lines: list[str], separator: str) -> list[tuple[list[str], int, int]]:

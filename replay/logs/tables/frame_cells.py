@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from bandits.arrays import Indices
 from bandits.batch import Sparse
 from replay.logs.builder import Features
+from replay.logs.tables.column_types import typed_cell_features
 from replay.logs.tables.rows import Column
 from replay.logs.tables.values import as_features
 
@@ -46,15 +47,18 @@ class Cells:
     def __init__(self, rows: int) -> None:
         self.meanings: list[tuple[str, Any]] = []
         self._count = rows
+        self._whole_cells: set[int] = set()  # tokens that are no part of a list or a struct
         self._rows: list[NDArray[Any]] = [np.empty(0, np.int64)]
         self._tokens: list[NDArray[Any]] = [np.empty(0, np.int32)]
         self._values: list[NDArray[Any]] = [np.empty(0)]
 
     def meaning_of(self, token: int) -> Features:
         name, value = self.meanings[token]
+        if token in self._whole_cells:
+            return typed_cell_features(name, value)
         return as_features({name: value})
 
-    def add(self, name: str, series: pl.Series) -> None:
+    def add(self, name: str, series: pl.Series, nested: bool) -> None:
         type = series.dtype
         if isinstance(type, pl.Array):
             series = series.arr.to_list()
@@ -66,7 +70,10 @@ class Cells:
         elif isinstance(type, pl.List) and not type.inner.is_nested():
             self._add_lists(name, series)
         else:
+            first = len(self.meanings)
             self._add_values(name, np.arange(len(series)), series)
+            if not nested:
+                self._whole_cells.update(range(first, len(self.meanings)))
 
     def _add_lists(self, name: str, series: pl.Series) -> None:
         lengths = series.list.len().fill_null(0).to_numpy().astype(np.int64)

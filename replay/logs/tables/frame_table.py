@@ -51,7 +51,7 @@ class FrameTable(Table):
         for first, chunk in chunks(frame, size, self.source, reading, self.source.is_parquet):
             cells = Cells(len(chunk))
             for name, feature in features.items():
-                cells.add(feature, chunk[used[name]])
+                cells.add(feature, chunk[used[name]], nested=len(self._columns[name][2]) > 1)
             yield Rows(
                 np.arange(first + 1, first + 1 + len(chunk)),
                 {

@@ -3,6 +3,7 @@
 import functools
 import json
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import dropwhile
 from operator import not_
 from typing import Any
@@ -18,8 +19,8 @@ from replay.logs.reading import BadRecord, Reading, quoted
 from replay.logs.scan import json_lines
 from replay.logs.scan.tokens import ENOUGH_TOKENS, Scanned, Tokens
 from replay.logs.source import Source, line_length, padded
-from replay.logs.tables.column_types import ColumnTypes
-from replay.logs.tables.columns import WHOLE_CONTEXT, Columns
+from replay.logs.tables.column_types import ColumnTypes, typed_cell_features
+from replay.logs.tables.columns import USUAL_NAMES, WHOLE_CONTEXT, Columns
 from replay.logs.tables.objects import objects_in
 from replay.logs.tables.rows import Rows
 from replay.logs.tables.scanned import captured_columns
@@ -59,6 +60,8 @@ class JsonTable(Table):
         return True
 
     def rows(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Rows]:
+        watched = _unseen_propensities(columns)
+        columns = replace(columns, choices=columns.choices | {key: key for key in watched})
         keys = self._known_keys(columns)
         stack = np.empty(3 * MAX_DEPTH, np.int64)
         name_of = functools.lru_cache(1 << 12)(functools.partial(self._feature_name, columns))
@@ -70,7 +73,21 @@ class JsonTable(Table):
                 out = Scanned.with_room(len(text) - at, len(columns.captured))
                 count, at, line = json_lines.scan(text, at, line, keys, tokens, out, stack)
                 if count:
-                    yield _Run(name_of, columns, tokens).rows(text, out, count)
+                    rows = _Run(name_of, columns, tokens).rows(text, out, count)
+                    for key in watched:
+                        self._refuse_late_propensity(rows, key)
+                    yield rows
+
+    def _refuse_late_propensity(self, rows: Rows, key: str) -> None:
+        """Not a bad line to skip: the rows that were left would pass for a uniform log."""
+        if not rows.columns[key].codes.any():
+            return
+        places, given = rows.decode(key, lambda value: value is not None, False)
+        if len(lines := rows.lines[np.array(given)[places] & rows.sound()]):
+            raise InputError(
+                f"{self.source.place(lines[0])}: this line has a propensity ({quoted(key)}), but "
+                "the lines before it have none. Add it to them, or replay the two parts apart."
+            )
 
     def _feature_name(self, columns: Columns, path: Path) -> str | None:
         steps = path[1:] if path[0] == self.whole_context else path
@@ -129,6 +146,15 @@ class JsonTable(Table):
         )
 
 
+def _unseen_propensities(columns: Columns) -> list[str]:
+    """The keys to watch for in a log whose first lines have no propensity."""
+    if "propensity" in columns.roles or "reward" not in columns.roles:
+        return []
+    usual = USUAL_NAMES["propensity"]
+    keys = [key for name in usual for key in (name, name.title(), name.upper())]
+    return [key for key in keys if key not in columns.captured]
+
+
 class _Run:
     """The meaning of the tokens of one scan."""
 
@@ -161,8 +187,11 @@ class _Run:
     def _meaning(self, token: int) -> Features:
         parent, kind = divmod(self._owners[token] & 0xFFFFFFFF, 4)
         is_value = kind in (json_lines.TEXT, json_lines.WHOLE)
-        if (name := self._name_of(self._path(parent if is_value else token))) is None:
+        path = self._path(parent if is_value else token)
+        if (name := self._name_of(path)) is None:
             return {}
+        if is_value and len(path) == 1:
+            return typed_cell_features(name, self._value(token))
         return as_features({name: self._value(token)}) if is_value else {name: 1.0}
 
     def _path(self, token: int) -> Path:

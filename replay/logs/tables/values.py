@@ -39,7 +39,7 @@ def number_in(text: str, decimal: str | None = ".") -> float | None:
     if not found or (found["before"] == "(") != (found["after"] == ")"):
         return None
     digits = found["digits"]
-    if decimal is None and _EITHER_MARK.fullmatch(digits):
+    if decimal is None and could_be_either(digits):
         raise BadRecord(
             f"{quoted(text)} could hold a decimal mark or a thousands separator; "
             "say which with --decimal . or --decimal ,"
@@ -54,6 +54,11 @@ def number_in(text: str, decimal: str | None = ".") -> float | None:
             power = int((found["exponent"] or "e0")[1:]) - 2 * (found["unit"] == "%")
             return float(f"{sign}0{whole}.{fraction}e{power}")
     return None
+
+
+def could_be_either(digits: str) -> bool:
+    """Whether the one mark in a number could as well separate thousands."""
+    return bool(_EITHER_MARK.fullmatch(digits))
 
 
 def _mark_in(digits: str) -> str:
