@@ -1,7 +1,6 @@
 """The same events give the same result, whatever format they come in."""
 
 import pytest
-from benchmarks.formats import FORMATS
 
 from benchmarks.format_logs import write
 from replay import evaluate
@@ -11,7 +10,9 @@ POLICIES = ["random", "egreedy", "linucb:kappa=0.3,ridge=30"]
 
 def figures(path, format):
     write(format, 4000, path)
-    options = {"pool": "pool", "context": ["[0-9]*"]} if FORMATS[format][1] else {}
+    options = (
+        {"pool": "pool", "context": ["[0-9]*"]} if format in ("parquet", "csv", "jsonl") else {}
+    )
     results = evaluate(path, POLICIES, seed=3, **options).to_dict()["results"]
     return [(result["matched"], result["clicks"], result["ctr"]) for result in results]
 
