@@ -35,8 +35,8 @@ def _shown_as_stated(profile: Profile) -> Iterator[Finding]:
     """Over the events that show an arm, Σ1/p estimates the number of times that it was offered."""
     offered, shown, odds, odds_squared = profile.arms.counts.T
     # A shortfall may be a few events with the least propensity, which chance has left out.
-    variance = odds_squared + np.maximum(offered - odds, 0) * profile.largest_odds
-    errors = (odds - offered) / np.sqrt(variance)
+    variance = odds_squared - odds + np.maximum(offered - odds, 0) * (profile.largest_odds - 1)
+    errors = (odds - offered) / np.sqrt(np.maximum(variance, 1.0))
     material = np.abs(odds / offered - 1) > _MATERIALLY
     plain = material & (np.abs(errors) > _PLAINLY)
     # Many arms may each be shown too rarely to tell, and still be uneven as a whole.

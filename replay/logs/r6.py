@@ -9,7 +9,8 @@ from replay.logs.reader import Reader
 from replay.logs.reading import Reading
 from replay.logs.source import Source
 
-_LINE = re.compile(r"\S+\s+\S+\s+\S+\s+\|user\b(.*)")
+# A colon before "|user" is part of a Vowpal Wabbit label.
+_LINE = re.compile(r"(?:[^\s:]+\s+){3}\|user\b(.*)")
 
 
 class _R6(Reader):
@@ -21,8 +22,6 @@ class _R6(Reader):
         # A vote, so that one damaged line does not decide between the two.
         lines = [found[1] for found in map(_LINE.match, source.first_lines) if found]
         lines = [line for line in lines if "|" in line] or lines
-        if not any(line[0].isdigit() and ":" not in line.split()[0] for line in source.first_lines):
-            return False
         return bool(lines) and (2 * sum(":" in line for line in lines) > len(lines)) == cls.valued
 
     def batches(self, reading: Reading) -> Iterator[Events]:

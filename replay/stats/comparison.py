@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bandits.arrays import Matrix, Vector
+from bandits.arrays import Matrix
 from replay.estimators.base import Estimate
 from replay.stats.intervals import Z95
+from replay.stats.tally import CELLS
 
 _POWER = 0.84  # the z of an 80% chance
 
@@ -18,6 +19,7 @@ class Comparison(NamedTuple):
     first: Estimate
     second: Estimate
     correlation: float
+    freedom: float = math.inf  # the degrees of freedom with which the correlation is known
 
     @property
     def difference(self) -> float:
@@ -39,8 +41,8 @@ class Comparison(NamedTuple):
         first_below, first_above = _margins(self.first, z)
         second_below, second_above = _margins(self.second, z)
         return (
-            self.difference - self._combine(first_below, second_above),
-            self.difference + self._combine(first_above, second_below),
+            self.difference - self._combine(first_below, second_above, z),
+            self.difference + self._combine(first_above, second_below, z),
         )
 
     def sign(self, z: float = Z95) -> int:
@@ -66,21 +68,29 @@ class Comparison(NamedTuple):
             "significant": self.sign(z) != 0,
         }
 
-    def _combine(self, one: float, other: float) -> float:
-        return math.sqrt((one - other) ** 2 + 2 * (1 - self.correlation) * one * other)
+    def _combine(self, one: float, other: float, z: float) -> float:
+        t_over_z = 1 + (z * z + 1) / (4 * self.freedom)  # Student's t, to first order
+        apart = (1 - self.correlation) * t_over_z**2
+        return math.sqrt((one - other) ** 2 + 2 * apart * one * other)
 
 
 def compare(first: Estimate, second: Estimate, cell_sizes: Matrix) -> Comparison:
     one, other = _noise(first.errors, cell_sizes), _noise(second.errors, cell_sizes)
-    size = math.sqrt(np.sum(one * one)) * math.sqrt(np.sum(other * other))
-    return Comparison(first, second, min(float(np.sum(one * other)) / size, 1.0) if size else 0.0)
+    one_size, other_size = math.sqrt(np.sum(one * one)), math.sqrt(np.sum(other * other))
+    if not one_size * other_size:
+        return Comparison(first, second, 0.0)
+    one, other = one / one_size, other / other_size
+    # Two policies may differ in a few periods only, which leaves few cells (Satterthwaite, 1946).
+    apart = np.sum((one - other) ** 2, axis=1)
+    periods = apart.sum() ** 2 / np.sum(apart**2) if np.sum(apart**2) else math.inf
+    return Comparison(first, second, min(float(np.sum(one * other)), 1.0), (CELLS - 1) * periods)
 
 
-def _noise(errors: Matrix, cell_sizes: Matrix) -> Vector:
+def _noise(errors: Matrix, cell_sizes: Matrix) -> Matrix:
     """Errors less their period's mean, since drift over time is no part of the sampling error."""
     shares = cell_sizes / cell_sizes.sum(axis=1, keepdims=True)
     noise: Matrix = errors - shares * errors.sum(axis=1, keepdims=True)
-    return noise.ravel()
+    return noise
 
 
 def _margins(estimate: Estimate, z: float) -> tuple[float, float]:

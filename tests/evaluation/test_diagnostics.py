@@ -64,6 +64,16 @@ def test_small_samples_heavy_weights_and_few_lessons():
     assert "too few lessons to ucb" in warnings_of(simulated(200, CTR), "ucb")
 
 
+def test_two_arms_shown_unevenly_by_five_binomial_errors_are_not_uniform():
+    def shown(first, second):
+        arms = np.random.default_rng(0).permutation([0] * first + [1] * second)
+        return events_of(arms, np.arange(first + second) % 3 == 0, 2)
+
+    assert "plainly not uniform" in warnings_of(shown(140, 60))
+    assert "plainly not uniform" in warnings_of(shown(590, 410))
+    assert "plainly not uniform" not in warnings_of(shown(550, 450))
+
+
 def test_sorted_rows():
     events = simulated(4000, CTR)
     by_arm = reordered(events, np.argsort(events.shown, kind="stable"))

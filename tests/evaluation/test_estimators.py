@@ -126,6 +126,13 @@ def test_thinning_keeps_a_learner_from_the_loggers_bias():
     assert row.lessons == pytest.approx(0.1 * len(events), rel=0.1)
 
 
+def test_thinning_also_works_when_the_logger_rarely_explores():
+    logging = [[0.975, 0.025], [0.025, 0.975]]
+    [row] = evaluate(simulated(200_000, [[0.6, 0.75], [0.05, 0.2]], logging), "ucb").results
+    assert row.ctr == pytest.approx(0.475, abs=0.02)
+    assert row.lessons == pytest.approx(0.025 * 200_000, rel=0.1)
+
+
 def test_a_uniform_log_with_rounded_propensities_is_taught_in_full():
     events = replace(simulated(3000, CTR), propensities=np.full(3000, 0.333))
     [row] = evaluate(events, "ucb").results

@@ -144,3 +144,7 @@ def test_damage_never_spreads_to_the_next_line(tmp_path_factory, edits):
     folder = tmp_path_factory.mktemp("r6")
     events, _ = read(folder, f"{A}{line}\n{A}", skip_bad=True, format="r6a")
     assert [events[0], events[-1]] == read(folder, A * 2)[0]
+
+
+def test_a_vowpal_wabbit_line_with_a_user_namespace_is_not_r6(tmp_path):
+    assert read(tmp_path, "1 2:-1:0.33 3 |user a b\n" * 3)[1].format == "vw"
