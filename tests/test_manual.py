@@ -19,7 +19,7 @@ BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PRELUDE = """
 armchair() {{ "{python}" -m app "$@"; }}
 python() {{ "{python}" "$@"; }}
-curl() {{ command curl --noproxy '*' --fail-with-body "$@"; }}
+curl() {{ command curl --noproxy '*' --fail "$@"; }}
 await_server() {{ until curl -s 127.0.0.1:{port}/healthz; do kill -0 $!; sleep 0.2; done; }}
 """
 
