@@ -1,6 +1,6 @@
 """`make bench`: everything side by side, written into docs/speed.md.
 
-Each figure is of a whole command, start-up included, after one run that compiles its kernels.
+Each figure is of a whole command, start-up included. A median leaves out the run that compiles.
 """
 
 import argparse
@@ -26,7 +26,7 @@ file, buffer = igzip.open(sys.argv[1]), bytearray(1 << 20)
 while file.readinto(buffer): pass"""
 # Each on as many events as it gets through in some ten seconds.
 LIBRARIES = {
-    "obp": ("Open Bandit Pipeline", 40_000),
+    "obp": ("Open Bandit Pipeline", 12_000),
     "mabwiser": ("MABWiser", 10_000),
     "river": ("river", 4000),
 }
@@ -62,7 +62,7 @@ class Table:
         cached = f"{flags} --cache_file {self.folder}/cache"
         run("-c", VW_SCRIPT, cached, python=python)  # writes the cache, which is not counted
         for name, words in [("text", flags), ("its own binary cache", cached)]:
-            measured = run("-c", VW_SCRIPT, words, python=python)
+            measured = _median([run("-c", VW_SCRIPT, words, python=python) for _ in range(3)])
             self.add(f"Vowpal Wabbit, from {name}", events, measured, float(measured.output))
 
     def libraries(self, log):
@@ -86,9 +86,9 @@ class Table:
 
     def measure(self):
         events = self.events
-        self.vowpal_wabbit()
         log = self.simulate(events, "--arms", 40)
         self.libraries(log)
+        self.vowpal_wabbit()
         self.add("Unpacking alone", events, _median([run("-c", UNPACK_SCRIPT, log) for _ in "123"]))
         self.with_parquet("**R6B**", log, events)
         self.replay("R6B, 8 settings", log, events, settings(8))
@@ -107,7 +107,7 @@ class Table:
             self.replay(f"R6B as {name}", log, events // share, options=options)
 
     def markdown(self):
-        fastest_peer = max(events / measured.seconds for _, events, measured, _ in self.rows[:2])
+        fastest_peer = max(row[1] / row[2].seconds for row in self.rows if "Vowpal" in row[0])
         lines = ["| | Events | Seconds | Events/s | × VW | Peak MB | CTR |", "|---|" + "--:|" * 6]
         for name, events, measured, ctr in self.rows:
             rate = events / measured.seconds

@@ -46,6 +46,8 @@ def main() -> None:
     # Start-up makes many objects and no garbage, and at the end none is worth collecting.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    if sys.argv[1:2] != ["reproduce"]:  # Nothing else uses BLAS, whose idle threads spin.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         build()(prog_name="armchair")
     except InputError as error:

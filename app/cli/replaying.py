@@ -33,6 +33,8 @@ def replay_and_print(
     save: Path | None,
     **options: Any,
 ) -> None:
+    # A thread back from a kernel would else wait up to 5 ms for the reader to let go of the GIL.
+    sys.setswitchinterval(0.0002)
     try:
         checked_options(options)
     except InputError as error:

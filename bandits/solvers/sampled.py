@@ -14,26 +14,24 @@ from bandits.arrays import Matrix, Offsets, Vector, enlarged
 from bandits.draws import mix
 from bandits.jit import bare_kernel, index_at, inline, method
 from bandits.point import Point
-from bandits.solvers.reservoir import GROUP, Reservoir, members_of
-from bandits.solvers.rows import DENSE, Rows, add
-from bandits.solvers.sgd import Problem, Schedule, descend, drawn
+from bandits.solvers.confidence import Scripts, Walk, confidence, discard_script
+from bandits.solvers.reservoir import Reservoir, members_of
+from bandits.solvers.sgd import Problem, Schedule, descend
 
 _THETA_STEP_SHARE = 0.2
 # θ is the mean of about this many recent iterates, and ten more for each observation. So SGD's
 # noise stays a small part of the data's own, however much data there is.
 _AVERAGED_STEPS, _AVERAGED_STEPS_EACH = 1000, 10
 _KEEPING, _FITTING, _SPREADING = 0, 1, 2  # a lesson's independent streams of random numbers
-_LEAST_SCALE = 1e-100
 
 
 class Work(NamedTuple):
-    x: Vector  # by column; zero between calls, as is `rest`
-    rest: Vector
+    scripts: Scripts
     recent: Vector
 
     @classmethod
-    def create(cls, width: int) -> "Work":
-        return cls(np.zeros(width), np.zeros(width), np.zeros(width))
+    def create(cls, slots: int, width: int, steps: int) -> "Work":
+        return cls(Scripts.create(slots, width, steps), np.zeros(width))
 
 
 class Sampled(NamedTuple):
@@ -58,7 +56,7 @@ class Sampled(NamedTuple):
         by_slot = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 1))
         by_row = np.zeros((0, 1)), np.zeros((0, 1))
         weights, reservoir = np.array(ridges, np.float64), Reservoir.create(depth)
-        return cls(seed, tau, tau_conf, weights, reservoir, *by_slot, *by_row, Work.create(1))
+        return cls(seed, tau, tau_conf, weights, reservoir, *by_slot, *by_row, Work.create(0, 1, 0))
 
     def cost(self, slots: int, width: int) -> int:
         # Twice the arrays' size: growing copies them, and the reservoir needs the rest.
@@ -73,12 +71,15 @@ class Sampled(NamedTuple):
             diagonals=enlarged(self.diagonals, slots, width),
             iterates=enlarged(self.iterates, rows, width),
             thetas=enlarged(self.thetas, rows, width),
-            work=Work.create(width),
+            work=Work.create(slots, width, self.tau_conf),
         )
 
     def reserved(self, slot: int, features: int, budget: int) -> "Sampled":
         spare = budget + self.cost(*self.diagonals.shape) // 4
-        return self._replace(reservoir=self.reservoir.reserved(slot, features, spare))
+        reservoir = self.reservoir.reserved(slot, features, spare)
+        if reservoir is not self.reservoir:  # It may have let observations go.
+            self.work.scripts.owners[:] = -1
+        return self._replace(reservoir=reservoir)
 
     def check_against(self, empty: "Sampled") -> None:
         self.reservoir.check_against(empty.reservoir, self.diagonals.shape[1])
@@ -91,10 +92,12 @@ class Sampled(NamedTuple):
 
     def forget_column(self, column: int) -> None:
         _forget_column(self, column)
+        self.work.scripts.owners[:] = -1
 
     def decay(self, slot: int, keep: float) -> None:
         self.reservoir.decay(slot, keep)
         self.diagonals[slot] *= keep
+        self.work.scripts.owners[:] = -1
 
     @method
     def has_room(self, slot: int, x: Point) -> bool:
@@ -108,11 +111,10 @@ class Sampled(NamedTuple):
     @method
     def spread(self, slot: int, level: int, x: Point, key: int) -> float:
         """φᵀx, kept within the range that xᵀA⁻¹x can have."""
-        ridge, square = self.ridges[level], x.seen_square()
-        seen = square / ridge
+        ridge = self.ridges[level]
+        seen = x.seen_square() / ridge
         if slot >= 0 and self.reservoir.held[slot] > 0:
-            draws = _stream(self, slot, key, _SPREADING)
-            seen = max(0.0, min(_solve_for_phi(self, slot, ridge, x, square, draws), seen))
+            seen = max(0.0, min(_walk(self, slot, ridge, x, key), seen))
         return float(seen + x.unseen[0] / ridge)
 
     @method
@@ -136,6 +138,7 @@ class Sampled(NamedTuple):
     def remember(self, slot: int, x: Point, reward: float, key: int) -> None:
         """Take in an observation without fitting θ to it."""
         self.lessons[slot] += 1
+        discard_script(self.work.scripts, slot)
         self.largest[slot] = max(self.largest[slot], x.seen_square())
         for place in range(x.size[0]):
             self.diagonals[slot, index_at(x.columns, place)] += x.values[place] ** 2
@@ -149,66 +152,15 @@ def _stream(solver: Sampled, slot: int, key: int, purpose: int) -> int:
 
 
 @inline
-def _solve_for_phi(
-    solver: Sampled, slot: int, ridge: float, x: Point, square: float, draws: int
-) -> float:
-    """φᵀx, averaged over the last half of τ′ steps φ ← φ + γ(x/n − (φᵀxᵢ)xᵢ − (λ/n)φ).
-
-    φ starts at x/diag(A). From 0, it would barely move along rare features in a hundred steps.
-    """
-    rows, members = solver.reservoir.rows, members_of(solver.reservoir, slot)
-    count, steps = solver.reservoir.counts[slot], solver.tau_conf
-    whole_x, rest = solver.work.x, solver.work.rest
-    # γ/n and 1 − γλ/n, written so that they hold as n fades to nothing.
+def _walk(solver: Sampled, slot: int, ridge: float, x: Point, key: int) -> float:
+    kept = solver.reservoir
+    count, draws = kept.counts[slot], _stream(solver, slot, key, _SPREADING)
+    # Written so that they hold as n fades to nothing.
     push = 1.0 / (count * solver.largest[slot] + ridge)
-    size, shrink = count * push, count * solver.largest[slot] * push
-    # φ = along·x + scale·rest, so that a step touches only the drawn row's columns.
-    along, scale, estimate, total = 0.0, 1.0, 0.0, 0.0
-    for place in range(x.size[0]):
-        column, value = index_at(x.columns, place), x.values[place]
-        whole_x[column], rest[column] = value, value / (ridge + solver.diagonals[slot, column])
-        estimate += value * rest[column]
-    for step in range(steps):
-        row = members[drawn(draws, step, len(members))]
-        overlap, with_rest = _two_dots(rows, row, whole_x, rest)
-        pull = size * (along * overlap + scale * with_rest)
-        along, scale = shrink * along + push, shrink * scale
-        if scale < _LEAST_SCALE:
-            for column in range(len(rest)):
-                rest[column] *= scale
-            scale = 1.0
-        add(rows, row, -pull / scale, rest)
-        estimate = shrink * estimate + push * square - pull * overlap
-        if step >= steps // 2:
-            total += estimate
-    for place in range(x.size[0]):
-        whole_x[index_at(x.columns, place)] = 0.0
-    for column in range(len(rest)):
-        rest[column] = 0.0
-    return total / (steps - steps // 2)
-
-
-@inline
-def _two_dots(rows: Rows, row: int, first: Vector, second: Vector) -> tuple[float, float]:
-    """A row's dot products with two vectors, in one pass over it."""
-    values = rows.values[rows.starts[row] : rows.starts[row] + rows.sizes[row]]
-    one = two = 0.0
-    if rows.column_starts[row] == DENSE:
-        for place in range(len(values)):
-            one += values[place] * first[place]
-            two += values[place] * second[place]
-    else:
-        columns = rows.columns[rows.column_starts[row] :]
-        # Four at a time, so that each sum waits for a quarter as many additions.
-        for place in range(0, len(values), GROUP):
-            at = np.uint64(place)
-            i, j = index_at(columns, place), index_at(columns, place + 1)
-            k, m = index_at(columns, place + 2), index_at(columns, place + 3)
-            a, b = values[at], values[at + np.uint64(1)]
-            c, d = values[at + np.uint64(2)], values[at + np.uint64(3)]
-            one += (a * first[i] + b * first[j]) + (c * first[k] + d * first[m])
-            two += (a * second[i] + b * second[j]) + (c * second[k] + d * second[m])
-    return one, two
+    sizes = push, count * push, count * solver.largest[slot] * push
+    members, diagonal = members_of(kept, slot), solver.diagonals[slot]
+    walk = Walk(members, draws, solver.tau_conf, sizes[0], sizes[1], sizes[2], ridge, diagonal)
+    return confidence(solver.work.scripts, kept.rows, slot, walk, x)
 
 
 @bare_kernel

@@ -4,7 +4,7 @@ import pytest
 from bandits import Limits, create
 from bandits.modelfile import arrays_of
 from bandits.solvers.reservoir import members_of
-from tests.policies.reference import PlainLinUcb, random_arms, scores_of, teach
+from tests.policies.reference import PlainLinUcb, random_arms, random_context, scores_of, teach
 
 
 def often_blank(random):
@@ -56,3 +56,25 @@ def test_a_tight_budget_keeps_fewer_lessons_and_still_learns():
         policy.learn(x, "a", 5 + x[0])
     assert policy.nbytes < 2**20
     assert policy.scores(np.zeros(200), ["a"])["a"] == pytest.approx(5, abs=0.5)
+
+
+@pytest.mark.parametrize(
+    "spec", ["flinucb-sa:half_life=40,reservoir=20", "flinucb-sa:model=shared"]
+)
+def test_scripted_steps_give_the_scores_of_plain_ones(spec, monkeypatch):
+    def scores():
+        random, policy = (
+            np.random.default_rng(3),
+            create(spec, limits=Limits(features=30, forget=True)),
+        )
+        arms, found = random_arms(random), []
+        for _ in range(150):
+            teach(random, [policy], arms, 1, lambda random: random_context(random, 40))
+            found.append(scores_of(policy, random_context(random, 40), arms))
+        return found, len(policy._learner.model.solver.work.scripts.owners)
+
+    scripted, scripts = scores()
+    monkeypatch.setattr("bandits.solvers.confidence._MOST_SCRIPTS", 0)
+    plain, none = scores()
+    assert scripts > none == 0
+    np.testing.assert_allclose(scripted, plain, rtol=1e-10)
