@@ -5,7 +5,6 @@ Each figure is of a whole command, start-up included. A median leaves out the ru
 
 import argparse
 import json
-import re
 import subprocess
 import sys
 import tempfile
@@ -15,6 +14,7 @@ from benchmarks.commands import FORMATS, Run, run, write
 from benchmarks.peer_environments import python_of
 
 PAGE = Path(__file__).parents[1] / "docs" / "speed.md"
+END = "<!-- end -->"
 VW_FLAGS = "--explore_eval --cb_explore_adf --epsilon 0.05 -q ua --quiet"
 VW_SCRIPT = """import sys, vowpalwabbit
 model = vowpalwabbit.Workspace(sys.argv[1])
@@ -125,9 +125,8 @@ def _median(runs):
 
 
 def _replace(section, text):
-    pattern = rf"(?<=<!-- {section} -->\n).*?(?=<!-- end -->)"
-    page = re.sub(pattern, lambda _: f"\n{text.strip()}\n\n", PAGE.read_text("utf-8"), flags=re.S)
-    PAGE.write_text(page, "utf-8")
+    before, start, rest = PAGE.read_text("utf-8").partition(f"<!-- {section} -->")
+    PAGE.write_text(f"{before}{start}\n\n{text.strip()}\n\n{rest[rest.index(END) :]}", "utf-8")
     print(text, flush=True)
 
 
