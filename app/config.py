@@ -11,6 +11,7 @@ from app.names import POLICY_NAME
 from app.store.address import locate
 from app.store.database import Database
 from bandits.errors import InputError
+from replay.faults import first_fault, flag
 
 MB = 1 << 20
 
@@ -62,10 +63,8 @@ class Config(BaseSettings):
         try:
             return cls(**{name: value for name, value in options.items() if value is not None})
         except ValidationError as error:
-            first = error.errors()[0]
-            name, cause = str(first["loc"][0]), first["msg"].removeprefix("Value error, ")
-            given = options.get(name) is not None
-            where = f"--{name.replace('_', '-')}" if given else f"ARMCHAIR_{name.upper()}"
+            name, cause = first_fault(error)
+            where = flag(name) if options.get(name) is not None else f"ARMCHAIR_{name.upper()}"
             raise InputError(f"{where}: {cause}.") from None
 
     @field_validator("allowed_hosts", mode="before")

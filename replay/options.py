@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from bandits.errors import InputError
 from replay.estimators import ESTIMATORS
+from replay.faults import first_fault
 from replay.logs.options import ReadOptions
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -59,9 +60,8 @@ def _checked(model: type[Model], given: dict[str, Any]) -> Model:
     try:
         return model(**given)
     except ValidationError as error:
-        first = error.errors()[0]
-        cause = first["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-        if first["type"] == "extra_forbidden":
+        field, cause = first_fault(error)
+        if field not in model.model_fields:
             known = ", ".join([*Options.model_fields, *Resources.model_fields])
             cause = f"there is no such option; the options are {known}"
-        raise InputError(f"{first['loc'][0]}: {cause}.") from None
+        raise InputError(f"{field}: {cause}.") from None

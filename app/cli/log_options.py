@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bandits.errors import InputError
+from replay.faults import first_fault, flag
 
 if TYPE_CHECKING:
     from replay.logs import ReadOptions
@@ -58,6 +59,5 @@ def read_options(**given: Any) -> "ReadOptions":
     try:
         return ReadOptions(**given)
     except ValidationError as error:
-        first = error.errors()[0]
-        option = str(first["loc"][0]).replace("_", "-")
-        raise InputError(f"--{option}: {first['msg'].removeprefix('Value error, ')}.") from None
+        field, cause = first_fault(error)
+        raise InputError(f"{flag(field)}: {cause}.") from None

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from replay.estimators import ESTIMATORS
+
 
 def _file(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help, readable=False)
@@ -17,7 +19,7 @@ Estimator = Annotated[
     str | None,
     typer.Option(
         metavar="NAME",
-        help="replay, ips, snips, dr or dm. Default: replay where it is valid, else snips.",
+        help=f"One of {', '.join(ESTIMATORS)}. Default: replay where it is valid, else snips.",
     ),
 ]
 Bootstrap = Annotated[

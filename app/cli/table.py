@@ -6,25 +6,23 @@ import textwrap
 import unicodedata
 from collections.abc import Sequence
 
+from replay.answer.ranking import ranking
 from replay.answer.result import PolicyResult, Result
-from replay.answer.wording import counted, figure, printable
-
-_MAX_SWEEP_ROWS = 30
+from replay.answer.wording import counted, figure, printable, span
+from replay.estimators import estimator_of
 
 
 def show(result: Result) -> str:
     width = min(max(shutil.get_terminal_size().columns, 60), 120)
-    rows = sorted(result.results, key=lambda row: (row.ctr is None, -(row.ctr or 0.0)))
-    hidden = len(rows) - _MAX_SWEEP_ROWS if result.is_sweep else 0
-    if hidden > 0:
-        chosen = [row for row in rows[_MAX_SWEEP_ROWS:] if row.policy == result.decision.leader]
-        rows, hidden = rows[:_MAX_SWEEP_ROWS] + chosen, hidden - len(chosen)
+    places = ranking([vars(row) for row in result.results], result.decision.leader).values()
+    rows = [result.results[place] for place in places]
+    hidden = len(result.results) - len(rows)
     blocks = [
         _wrap(_heading(result), width),
         _table(_main_table(result, rows), width)
-        + (f"\n... and {counted(hidden, 'lower point')}, which --json lists" if hidden > 0 else ""),
+        + (f"\n... and {counted(hidden, 'lower point')}, which --json lists" if hidden else ""),
     ]
-    if rows[0].estimator in ("dr", "dm"):
+    if estimator_of(rows[0].estimator).needs_model:
         blocks.append(_table(_estimators_table(result, rows), width))
     if any(row.bootstrap or row.seeds for row in rows):
         note = "The interval above is for one run. Runs differ from each other by this much:"
@@ -62,9 +60,9 @@ def _main_table(result: Result, rows: Sequence[PolicyResult]) -> list[list[str]]
         counts = [row.ess, row.lessons] if weighted else [row.matched]
         cells = ["-" if count is None else f"{count:,.0f}" for count in counts]
         table.append(
-            [row.policy, estimate, _span(row.ci95, metric), gain, *cells, f"{row.seconds:.2f}"]
+            [row.policy, estimate, span(row.ci95, metric), gain, *cells, f"{row.seconds:.2f}"]
         )
-    own = [figure(log["ctr"], metric), _span(log["ci95"], metric), "", f"{log['events']:,}"]
+    own = [figure(log["ctr"], metric), span(log["ci95"], metric), "", f"{log['events']:,}"]
     return [*table, ["(the log's own)", *own, *[""] * len(sizes)]]
 
 
@@ -88,10 +86,6 @@ def _spread_table(result: Result, rows: Sequence[PolicyResult]) -> list[list[str
             ]
             table.append([row.policy, *cells])
     return table
-
-
-def _span(bounds: Sequence[float] | None, metric: str) -> str:
-    return " to ".join(figure(bound, metric) for bound in bounds) if bounds else "-"
 
 
 def _table(rows: list[list[str]], width: int) -> str:

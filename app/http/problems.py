@@ -13,6 +13,7 @@ from starlette.responses import Response
 
 from app.errors import status_of
 from bandits.errors import InputError
+from replay.faults import cause
 
 PERSONALIZER = "/personalizer"
 
@@ -59,7 +60,7 @@ def _describe(faults: Sequence[Mapping[str, Any]]) -> str:
     sentences = []
     for fault in faults[:5]:
         field = ".".join(str(part)[:60] for part in fault["loc"]) or "body"
-        message = fault["msg"].removeprefix("Value error, ").rstrip(".")
+        message = cause(fault)
         if fault["type"] == "extra_forbidden":
             message = "unknown field"
         elif fault["type"] in ("model_type", "model_attributes_type"):

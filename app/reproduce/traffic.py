@@ -1,6 +1,5 @@
 """Traffic control: batchTDQ's tracking error, throughput, and the time of policy evaluation."""
 
-import os
 import signal
 from functools import partial
 from itertools import product
@@ -19,6 +18,7 @@ from batchrl.traffic import control, roads
 from batchrl.traffic.learning import STEPS, TOLERANCE, prepare
 from batchrl.traffic.mdp import Samples
 from batchrl.traffic.roads import DECISION_SECONDS, Grid
+from replay.options import Resources
 
 GRIDS = (Grid(7, 9), Grid(14, 9), Grid(14, 18), Grid(28, 18))
 PERIODS = (10, 20, 30)
@@ -123,10 +123,9 @@ def _train(
 
 def _pool() -> Pool:
     """SUMO runs one simulation to a process. Ctrl-C is left to this one, which ends the others."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # which the workers inherit
     try:
-        return get_context("spawn").Pool(min(cores or 1, _MOST_WORKERS))
+        return get_context("spawn").Pool(min(Resources().cores, _MOST_WORKERS))
     finally:
         signal.signal(signal.SIGINT, handler)
 

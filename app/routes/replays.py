@@ -9,8 +9,7 @@ from pydantic import ConfigDict, Field
 from app.routes import examples
 from app.routes.common import Id, TheService, api_router, example
 from app.routes.policies import CREATED_OR_NOT, MODEL_FILE, InstallOptions
-from app.service.shapes import JobState, PolicyState
-from app.service.worker import JobRequest
+from app.service.shapes import JobRequest, JobState, PolicyState
 
 router = api_router("Replays")
 

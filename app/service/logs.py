@@ -1,10 +1,8 @@
 """The logs that a job may read: uploads, files in the operator's folder, and live policies'."""
 
 import asyncio
-import itertools
-import os
 import tempfile
-from collections.abc import AsyncIterable, Iterator
+from collections.abc import AsyncIterable
 from pathlib import Path
 from typing import IO
 
@@ -14,6 +12,7 @@ from app import clock
 from app.config import MB, Config
 from app.errors import Conflict, NotFound, TooLarge, Unavailable
 from app.names import PRINTABLE, is_id, new_id
+from app.service import logs_dir
 from app.service.export import export
 from app.service.gateway import Gateway
 from app.service.shapes import LogState
@@ -23,9 +22,6 @@ from bandits.errors import InputError
 from replay.logs import File
 
 POLICY_PREFIX = "policy:"
-FOLDER_PREFIX = "folder:"
-
-_MAX_LISTED = 1000
 
 
 class Logs:
@@ -58,7 +54,7 @@ class Logs:
     async def all(self) -> list[LogState]:
         """Uploads, newest first, and then the files in the operator's folder."""
         uploads = [_state(log) for log in await self._store.read(files.every_log)]
-        return uploads + await asyncio.to_thread(_list_folder, self._config.logs_dir)
+        return uploads + await asyncio.to_thread(logs_dir.every, self._config.logs_dir)
 
     async def get(self, log_id: str) -> LogState:
         return await self._store.read(find, self._config, log_id)
@@ -94,9 +90,9 @@ class Logs:
 
 
 def find(connection: Connection, config: Config, log_id: str, field: str = "id") -> LogState:
-    if log_id.startswith(FOLDER_PREFIX):
-        if path := _in_folder(config.logs_dir, log_id):
-            return _file_state(path, log_id.removeprefix(FOLDER_PREFIX))
+    if log_id.startswith(logs_dir.PREFIX):
+        if state := logs_dir.find(config.logs_dir, log_id):
+            return state
     elif log_id.startswith(POLICY_PREFIX):
         if record := _policy(connection, log_id):
             name, created = f"the log of {record.name}", clock.to_datetime(record.created)
@@ -110,7 +106,7 @@ def fetch(database: Database, config: Config, log_id: str, folder: Path) -> File
     with database.reading() as connection:
         log = find(connection, config, log_id, "logs")
         policy = _policy(connection, log_id)
-    path = _in_folder(config.logs_dir, log_id)
+    path = logs_dir.path_of(config.logs_dir, log_id)
     if path is None:
         # A reader may take a hint from the suffix. The rest of a user's name stays out of paths.
         suffix = Path(log.name).suffix
@@ -128,35 +124,6 @@ def fetch(database: Database, config: Config, log_id: str, folder: Path) -> File
 
 def _policy(connection: Connection, log_id: str) -> policies.Record | None:
     return next((r for r in policies.every(connection) if POLICY_PREFIX + r.name == log_id), None)
-
-
-def _in_folder(folder: Path | None, log_id: str) -> Path | None:
-    """The file that an id names, if it is inside the folder once links are followed."""
-    name = log_id.removeprefix(FOLDER_PREFIX)
-    if folder is None or name == log_id or not name.isprintable():
-        return None
-    if any(part.startswith(".") for part in Path(name).parts):
-        return None
-    path = Path(os.path.realpath(folder / name))
-    return path if path.is_relative_to(folder.resolve()) and os.path.isfile(path) else None
-
-
-def _list_folder(folder: Path | None) -> list[LogState]:
-    def walk(root: Path) -> Iterator[LogState]:
-        for entry in root.rglob("*"):
-            name = entry.relative_to(root).as_posix()
-            if path := _in_folder(root, FOLDER_PREFIX + name):
-                yield _file_state(path, name)
-
-    found = itertools.islice(walk(folder), _MAX_LISTED) if folder else ()
-    return sorted(found, key=lambda log: log.name)
-
-
-def _file_state(path: Path, name: str) -> LogState:
-    stat = path.stat()
-    created = clock.to_datetime(stat.st_mtime_ns // 1000)
-    log_id = FOLDER_PREFIX + name
-    return LogState(id=log_id, name=name, bytes=stat.st_size, created=created, uploaded=False)
 
 
 def _state(log: files.StoredLog) -> LogState:

@@ -13,8 +13,8 @@ from app.service import logs
 from app.service.gateway import Gateway
 from app.service.policies import Policies
 from app.service.runner import Runner
-from app.service.shapes import JobState, Serving
-from app.service.worker import REPORT, RESULT, JobRequest, model_file
+from app.service.shapes import JobRequest, JobState, Serving
+from app.service.worker import REPORT, RESULT, model_file
 from app.store import files, jobs
 from app.store.jobs import Job
 from bandits.errors import InputError

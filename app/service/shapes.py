@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.store.jobs import Status
 from bandits.features import MAX_MAGNITUDE
+from replay import Request
 
 
 class Serving(BaseModel):
@@ -77,6 +78,20 @@ class LogState(BaseModel):
     bytes: int
     created: datetime
     uploaded: bool = Field(description="False for a file in the operator's folder.")
+
+
+class JobRequest(Request):
+    """The options of `armchair replay`, or with `sweep` those of `armchair sweep`."""
+
+    logs: list[str] = Field(
+        min_length=1,
+        max_length=1000,
+        description="Ids from /v1/logs, or policy:NAME for a live policy's own log. "
+        "They are read as one stream, in this order.",
+    )
+    arm_features: str | None = Field(  # type: ignore[assignment]
+        None, description="The id of a table with a row of features per arm."
+    )
 
 
 class JobState(BaseModel):

@@ -16,35 +16,21 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field
-
 from app import logging_setup
 from app.config import Config
 from app.errors import Unavailable
 from app.service import logs
+from app.service.shapes import JobRequest
 from app.store.jobs import Job
 from bandits.errors import InputError
 from replay import Request
+from replay.faults import flag
 
 OUTPUTS = "outputs"
 RESULT = "result.json"
 REPORT = "report.html"
 
 logger = logging.getLogger("armchair")
-
-
-class JobRequest(Request):
-    """The options of `armchair replay`, or with `sweep` those of `armchair sweep`."""
-
-    logs: list[str] = Field(
-        min_length=1,
-        max_length=1000,
-        description="Ids from /v1/logs, or policy:NAME for a live policy's own log. "
-        "They are read as one stream, in this order.",
-    )
-    arm_features: str | None = Field(  # type: ignore[assignment]
-        None, description="The id of a table with a row of features per arm."
-    )
 
 
 def model_file(place: int) -> str:
@@ -91,11 +77,12 @@ def _end_with_server(folder: Path) -> None:
 def _run(config: Config, job: Job, folder: Path, progress: Callable[[float], None]) -> list[str]:
     """Write the outputs, and return the specs whose models are among them."""
     database = config.open_database()
-    options = dict(job.request)
-    sources = [logs.fetch(database, config, log, folder) for log in options.pop("logs")]
+    asked = JobRequest(**job.request)
+    sources = [logs.fetch(database, config, log, folder) for log in asked.logs]
+    options = {key: value for key, value in job.request.items() if key != "logs"}
     shown = dict(options)
-    if options.get("arm_features") is not None:
-        table = logs.fetch(database, config, options["arm_features"], folder)
+    if asked.arm_features is not None:
+        table = logs.fetch(database, config, asked.arm_features, folder)
         options["arm_features"], shown["arm_features"] = table.path, table.name
     database.close()
 
@@ -117,7 +104,7 @@ def _run(config: Config, job: Job, folder: Path, progress: Callable[[float], Non
         (outputs / REPORT).write_text(page, encoding="utf-8")
     except Exception:  # The figures and the models are worth keeping without it.
         logger.exception("report failed", extra={"job": job.id})
-    if not options.get("segments"):
+    if not asked.segments:
         summary.pop("segments", None)
     (outputs / RESULT).write_text(json.dumps(summary, allow_nan=False))
     for place, policy in enumerate(result.policies.values()):
@@ -129,9 +116,9 @@ def _command(log_names: list[str], options: dict[str, Any]) -> str:
     """The command line that gives the same result."""
     words = ["armchair", "sweep" if options.get("sweep") else "replay", *log_names]
     for key, value in ({"policies": None} | options).items():
-        flag = "-p" if key == "policies" else f"--{key.replace('_', '-')}"
+        option = "-p" if key == "policies" else flag(key)
         if key in ("sweep", "segments", "choices") or value is None or value is False:
             continue
         for item in value if isinstance(value, list) else [value]:
-            words += [flag] if item is True else [flag, str(item)]
+            words += [option] if item is True else [option, str(item)]
     return shlex.join(words)

@@ -8,7 +8,7 @@ from app.http.bodies import parse_json
 from app.routes.common import TheService
 from app.service import Service
 from app.service.logs import POLICY_PREFIX
-from app.service.worker import JobRequest
+from app.service.shapes import JobRequest
 from app.web.examples import first_fields
 from app.web.history import history
 from app.web.pages import Fields, Posted, go, link, page, page_router

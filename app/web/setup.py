@@ -11,7 +11,7 @@ from app.http import problems
 from app.routes.common import TheService
 from app.service import Service
 from app.service.logs import POLICY_PREFIX
-from app.service.worker import JobRequest
+from app.service.shapes import JobRequest
 from app.web.pages import Fields, Posted, explained, go, link, page, page_router
 from bandits.errors import InputError
 from replay.candidates import COLUMN, DEFAULTS

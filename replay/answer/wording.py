@@ -11,16 +11,20 @@ def printable(text: str) -> str:
     return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
-def figure(value: float | None, metric: str) -> str:
+def figure(value: float | None, metric: str, nothing: str = "-") -> str:
     """
     >>> figure(0.05203, "CTR"), figure(0.003008, "CTR"), figure(12345.6, "mean reward")
     ('5.20%', '0.301%', '12,346')
     """
     if value is None:
-        return "-"
+        return nothing
     if metric == "CTR":
         return f"{value:.3%}" if 0 < abs(value) < 0.01 else f"{value:.2%}"
     return f"{value:,.0f}" if 999.95 <= abs(value) < 1e9 or not value else f"{value:#.4g}"
+
+
+def span(bounds: Sequence[float] | None, metric: str, nothing: str = "-") -> str:
+    return " to ".join(figure(bound, metric, nothing) for bound in bounds) if bounds else nothing
 
 
 def listed(names: Sequence[str], most: int = 3) -> str:

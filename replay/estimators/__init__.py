@@ -1,7 +1,7 @@
 """Estimators of a policy's mean reward. To add one, write a module like `ips` and list it here."""
 
 import pkgutil
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 if TYPE_CHECKING:
     from replay.estimators.base import Estimator
@@ -15,10 +15,12 @@ ESTIMATORS = {
 }
 
 
+def estimator_of(name: str) -> "Estimator":
+    return cast("Estimator", pkgutil.resolve_name(ESTIMATORS[name]))
+
+
 def in_use(headline: str | None) -> dict[str, "Estimator"]:
     """Every estimator, but those that need a reward model only if the headline's does."""
-    known: dict[str, Estimator] = {
-        name: pkgutil.resolve_name(path) for name, path in ESTIMATORS.items()
-    }
+    known = {name: estimator_of(name) for name in ESTIMATORS}
     with_model = headline is not None and known[headline].needs_model
     return {name: each for name, each in known.items() if with_model or not each.needs_model}

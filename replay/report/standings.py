@@ -2,13 +2,13 @@
 
 from typing import Any, NamedTuple
 
+from replay.answer.ranking import ranking
 from replay.answer.wording import figure
 from replay.report.charts import Axis
 
 Json = dict[str, Any]
 
 OWN = "The log’s own policy"
-_MOST_SWEEP_ROWS = 30
 _WIDE = 8  # times the median interval
 
 
@@ -45,14 +45,10 @@ class Standings:
         self.is_sweep = "choice" in result
         self.choice: Json | None = result.get("choice")
         self.featured = self.choice["policy"] if self.choice else self.verdict["leader"]
-        ranked = sorted(result["results"], key=lambda row: (row["ctr"] is None, -(row["ctr"] or 0)))
-        rows = [self._row(rank, row) for rank, row in enumerate(ranked, 1)]
-        self.rows = [
-            row
-            for place, row in enumerate(rows)
-            if place < _MOST_SWEEP_ROWS or row.featured or not row.result.get("settings")
-        ]
-        self.hidden = len(rows) - len(self.rows)
+        results = result["results"]
+        ranks = ranking(results, self.featured)
+        self.rows = [self._row(rank, results[place]) for rank, place in ranks.items()]
+        self.hidden = len(results) - len(self.rows)
         self.axis = self._axis()
 
     def best(self, most: int) -> list[Row]:

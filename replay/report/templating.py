@@ -1,12 +1,13 @@
 """The templates' environment, which the console shares. Whatever it prints stays text."""
 
 import re
+from functools import partial
 from typing import Any
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from replay.answer.wording import counted, figure, printable
+from replay.answer.wording import counted, figure, printable, span
 
 _LONGEST_NAME, _LONGEST_TOOLTIP = 80, 400
 NOTHING = "–"
@@ -28,8 +29,8 @@ def environment(*packages: str) -> Environment:
         "name": name,
         "clipped": clipped,
         "prose": prose,
-        "figure": _figure,
-        "span": _span,
+        "figure": partial(figure, nothing=NOTHING),
+        "span": partial(span, nothing=NOTHING),
         "whole": _whole,
         "share": share,
         "duration": duration,
@@ -86,14 +87,6 @@ def duration(seconds: float | None) -> str:
     unit, size = next((each for each in units if seconds >= each[1]), units[-1])
     amount = seconds / size
     return f"{amount:,.0f} {unit}" if amount >= 100 else f"{amount:.3g} {unit}"
-
-
-def _figure(value: float | None, metric: str) -> str:
-    return NOTHING if value is None else figure(value, metric)
-
-
-def _span(bounds: list[float] | None, metric: str) -> str:
-    return " to ".join(_figure(bound, metric) for bound in bounds) if bounds else NOTHING
 
 
 def _whole(count: float | None) -> str:

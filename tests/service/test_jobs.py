@@ -7,6 +7,7 @@ import pytest
 import bandits
 from app.store import jobs, schema
 from replay import evaluate
+from tests.evaluation.helpers import timeless
 from tests.service.helpers import (
     PROBE,
     choose,
@@ -25,12 +26,6 @@ from tests.service.helpers import (
 
 CONTEXT = ["device", "age"]
 SLOW = {"policies": ["linucb"], "bootstrap": 1000, "seeds": 100}
-
-
-def timeless(value):
-    if isinstance(value, dict):
-        return {key: timeless(item) for key, item in value.items() if key != "seconds"}
-    return [timeless(item) for item in value] if isinstance(value, list) else value
 
 
 def result_of(client, **request):

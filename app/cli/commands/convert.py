@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from app.cli import log_options as log
+from replay.answer.wording import counted, printable
 
 
 def command(
@@ -50,7 +51,6 @@ def command(
     )
     summary = convert(logs, output, options)
     for warning in summary.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+        print(f"Warning: {printable(warning)}", file=sys.stderr)
     skipped = f", and skipped {summary.skipped:,}" if summary.skipped else ""
-    plural = "" if summary.events == 1 else "s"
-    print(f"Wrote {summary.events:,} event{plural} to {output}{skipped}.")
+    print(f"Wrote {counted(summary.events, 'event')} to {output}{skipped}.")
