@@ -7,6 +7,7 @@ from starlette.testclient import TestClient
 from app.config import Config
 from app.main import create_app
 from tests.pages.helpers import Visit
+from tests.programs import required
 
 QUIET = [
     "--disable-gpu",
@@ -21,8 +22,7 @@ QUIET = [
 # Playwright keeps an event loop running in this thread, which must not outlive the module.
 @pytest.fixture(scope="module")
 def browser():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("there is no chromium on the PATH")
+    chromium = required(shutil.which("chromium"), "chromium")
     playwright = pytest.importorskip("playwright.sync_api")
     with playwright.sync_playwright() as driver:
         yield driver.chromium.launch(executable_path=chromium, args=QUIET)

@@ -6,12 +6,14 @@ from starlette.testclient import TestClient
 from app import clock
 from app.config import Config
 from app.main import create_app
+from tests.programs import required
 from tests.service.helpers import Server
-from tests.service.postgres import Postgres
+from tests.service.postgres import Postgres, find_binaries
 
 
 @pytest.fixture(scope="session")
 def postgres():
+    required(find_binaries(), "postgresql")
     with contextlib.closing(Postgres()) as server:
         yield server
 
