@@ -16,6 +16,7 @@ from bandits.features import ArmLike, Context, checked_number
 from bandits.files import replacing
 from bandits.learner import Learner
 from bandits.limits import Limits
+from bandits.models.base import Model
 from bandits.policy import Decision
 from bandits.settings import Settings
 from bandits.single import encode
@@ -124,13 +125,13 @@ class CompiledPolicy:
         run = loops.Run.create(batch, self._key, first, explore, order, teachable, predictions)
         expected = np.zeros(0 if predictions is None else steps)
         out = Replayed(np.zeros(steps), np.zeros(steps, np.bool_), expected)
-        by_item = np.empty(len(batch.item_keys))
+
+        def loop(model: Model, *at: int) -> tuple[int, int]:
+            screen = self._learner.screen(self._rule).suited_to(batch)
+            return loops.replay(self._rule, model, screen, batch, run, out, *at)
+
         with self._lock:
-            self._learner.drive(
-                batch,
-                order,
-                lambda model, *at: loops.replay(self._rule, model, batch, run, by_item, out, *at),
-            )
+            self._learner.drive(batch, order, loop)
             self._learner.check_scale(batch.contexts, order[out.matched], names)
         return out
 

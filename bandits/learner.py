@@ -12,7 +12,9 @@ from bandits.errors import UnsuitableError
 from bandits.jit import bare_kernel, call_directly
 from bandits.limits import Limits
 from bandits.models.base import Axis, Model
-from bandits.room import check_fits, make_room
+from bandits.room import capacity_of, check_fits, make_room
+from bandits.rules import Rule
+from bandits.screen import NoScreen, Screen, screen_for
 from bandits.settings import Settings
 
 T = TypeVar("T")
@@ -29,6 +31,7 @@ class Learner:
         self.settings, self.model, self.limits = settings, model, limits
         self.lessons = 0
         self._direct: dict[tuple[Any, bool], Callable[..., Any]] = {}
+        self._screen: Screen | NoScreen | None = None
         self.warnings: dict[str, str] = {}
         half_life = settings.lessons_to_halve
         self._decay_period = max(1, round(half_life / _DECAYS_PER_HALF_LIFE)) if half_life else 0
@@ -40,13 +43,21 @@ class Learner:
             self._direct[key] = call_directly(kernel, *arguments)
         return cast(T, self._direct[key](*arguments))
 
+    def screen(self, rule: Rule) -> Screen | NoScreen:
+        if self._screen is None:
+            self._screen = screen_for(rule, self.model)
+        return self._screen
+
     def learn(self, batch: Batch, event: int) -> None:
         lesson = self.lessons + 1
         if self.settings.learns and not self._absorb(batch, event, has_room=False):
+            screen, self._screen, capacity = self._screen, None, capacity_of(self.model)
             try:
                 self.model, whole = make_room(self.model, batch, event, lesson, self.limits)
             except UnsuitableError as error:
                 raise self._unsuitable(str(error)) from None
+            if not self.limits.forget and capacity_of(self.model) == capacity:
+                self._screen = screen  # Nothing that it shows has changed.
             if not whole:
                 self.warnings["cut"] = (
                     "A lesson had more features than the limits allow, and some were left out. "
@@ -58,6 +69,7 @@ class Learner:
         if half_life and lesson % self._decay_period == 0:
             keep = 0.5 ** (self._decay_period / half_life)
             self.model.decay(keep, lesson - int(_HALF_LIVES_TO_FADE * half_life))
+            self._screen = None
 
     def _absorb(self, batch: Batch, event: int, has_room: bool) -> bool:
         return self.call(loops.learn, self.model, batch, event, self.lessons + 1, has_room)

@@ -5,9 +5,14 @@ from typing import Any, NamedTuple, Protocol
 
 from bandits.batch import Batch
 from bandits.jit import method
+from bandits.models.disjoint import arm_normal
 
 
 class Rule(Protocol):
+    """A rule gets a `Screen` if it also has `deviations`: how many standard deviations above its
+    mean it scores an arm, where arms are independent.
+    """
+
     def score(self, model: Any, batch: Batch, event: int, item: int, draw: int) -> float:
         """The item's score. `draw` keys whatever is random about this event."""
 
@@ -22,6 +27,10 @@ class Optimism(NamedTuple):
         mean, variance = model.predict(batch, event, item)
         return float(mean + self.kappa * math.sqrt(variance))
 
+    @method
+    def deviations(self, key: int, draw: int) -> float:
+        return self.kappa
+
 
 class Sampling(NamedTuple):
     """One draw from the posterior."""
@@ -32,6 +41,10 @@ class Sampling(NamedTuple):
     def score(self, model: Any, batch: Batch, event: int, item: int, draw: int) -> float:
         mean, deviation = model.sample(batch, event, item, draw)
         return float(mean + self.scale * deviation)
+
+    @method
+    def deviations(self, key: int, draw: int) -> float:
+        return self.scale * arm_normal(key, draw)
 
 
 class Favourite(NamedTuple):

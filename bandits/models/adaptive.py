@@ -58,14 +58,21 @@ class Adaptive(NamedTuple):
         """The mean alone."""
         linear = self.linear
         slot = linear.arms.find(batch.item_keys[item])
-        centre = self.centres[slot] if slot >= 0 else self.rewards[_MEAN]
-        return float(centre + linear.solver.mean(slot, self.level[0], linear.x))
+        return float(_centre(self, slot) + linear.solver.mean(slot, self.level[0], linear.x))
 
     @method
     def predict(self, batch: Batch, event: int, item: int) -> tuple[float, float]:
         linear, key, level = self.linear, batch.item_keys[item], self.level[0]
-        slot = linear.arms.find(key)
-        mean, lessons = self.expect(batch, event, item), self.counts[slot] if slot >= 0 else 0.0
+        slot, solver, x = linear.arms.find(key), linear.solver, linear.x
+        return self.conclude(slot, solver.mean(slot, level, x), solver.spread(slot, level, x, key))
+
+    @method
+    def regressions(self) -> tuple[Disjoint, int, float]:
+        return self.linear, self.level[0], 0.0
+
+    @method
+    def conclude(self, slot: int, mean: float, spread: float) -> tuple[float, float]:
+        mean, lessons = _centre(self, slot) + mean, self.counts[slot] if slot >= 0 else 0.0
         if slot >= 0:
             # The prior follows the mean reward, so an arm that was dropped early gets tried again.
             rise = self.rewards[_MEAN] - self.centres[slot]
@@ -74,9 +81,13 @@ class Adaptive(NamedTuple):
         overall = noise = 1.0
         if self.rewards[_SQUARES] > 0.0:
             overall = self.rewards[_SQUARES] / self.rewards[_COUNT]
-            noise = self.errors[level] / self.rewards[_COUNT]
+            noise = self.errors[self.level[0]] / self.rewards[_COUNT]
         novelty = 2.0 * overall / (1.0 + lessons) ** 2  # buys every new arm a few tries
-        return mean, noise * linear.solver.spread(slot, level, linear.x, key) + novelty
+        return mean, noise * spread + novelty
+
+    @method
+    def keeps_ones(self) -> bool:
+        return self.scaler.is_identity(self.linear.features.filled[0])
 
     @method
     def ready(self, batch: Batch, event: int, item: int) -> bool:
@@ -168,6 +179,11 @@ class Adaptive(NamedTuple):
         self.counts[:] *= keep
         self.errors[:] *= keep
         self.rewards[[_COUNT, _SQUARES]] *= keep
+
+
+@inline
+def _centre(model: Adaptive, slot: int) -> float:
+    return float(model.centres[slot] if slot >= 0 else model.rewards[_MEAN])
 
 
 @inline

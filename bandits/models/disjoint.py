@@ -8,7 +8,7 @@ import numpy as np
 from bandits.batch import Batch
 from bandits.directory import Directory, place_of
 from bandits.draws import mix, normal
-from bandits.jit import method
+from bandits.jit import inline, method
 from bandits.models.base import Axis, Size, Solver
 from bandits.point import Point
 
@@ -37,7 +37,22 @@ class Disjoint(NamedTuple):
     def sample(self, batch: Batch, event: int, item: int, draw: int) -> tuple[float, float]:
         """The mean, and a draw's distance from it. Arms are independent, so θ̃ is never formed."""
         mean, variance = self.predict(batch, event, item)
-        return mean, math.sqrt(variance) * normal(mix(draw, batch.item_keys[item]))
+        return mean, math.sqrt(variance) * arm_normal(batch.item_keys[item], draw)
+
+    @method
+    def regressions(self) -> tuple["Disjoint", int, float]:
+        """For a `Screen`: the regressions, their level of λ, and what an unseen feature weighs."""
+        return self, 0, 1.0
+
+    @method
+    def conclude(self, slot: int, mean: float, spread: float) -> tuple[float, float]:
+        """The prediction, from θᵀx and xᵀA⁻¹x. It never falls as they rise."""
+        return mean, spread
+
+    @method
+    def keeps_ones(self) -> bool:
+        """Whether a context of zeros and ones reaches the regressions as it is."""
+        return True
 
     @method
     def ready(self, batch: Batch, event: int, item: int) -> bool:
@@ -94,3 +109,8 @@ class Disjoint(NamedTuple):
         """The arms with a lesson since `stale`. The others have faded, and cost no more work."""
         used = self.arms.used[: self.arms.filled[0]]
         return [int(slot) for slot in np.flatnonzero(used >= stale)]
+
+
+@inline
+def arm_normal(key: int, draw: int) -> float:
+    return normal(mix(draw, key))

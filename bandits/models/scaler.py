@@ -51,6 +51,13 @@ class Scaler(NamedTuple):
         self.centred[column // 64] &= ~np.uint64(1 << column % 64)
 
     @method
+    def is_identity(self, width: int) -> bool:
+        changed = 0
+        for column in range(1, width):
+            changed += (self.centres[column] != 0.0) | (self.factors[column] != 1.0)
+        return changed == 0
+
+    @method
     def include_centred(self, x: Point) -> None:
         """Before x is loaded: have it hold every centred feature, since 0 is then a value too."""
         for word in range(len(self.centred)):

@@ -16,7 +16,7 @@ from bandits.point import Point
 from bandits.solvers.reservoir import GROUP
 from bandits.solvers.rows import DENSE, Rows, add
 from bandits.solvers.sgd import drawn
-from bandits.vectors import DOUBLES, add_vector, aligned_zeros
+from bandits.vectors import DOUBLES, aligned_zeros, load, store
 
 _LEAST_SCALE = 1e-100
 _WIDEST_SCRIPT, _LONGEST_SCRIPT, _MOST_SCRIPTS = 256, 128, 96
@@ -116,7 +116,7 @@ def confidence(scripts: Scripts, rows: Rows, slot: int, walk: Walk, x: Point) ->
 def _add_from(target: Vector, factor: float, source: Vector, step: int) -> None:
     """target += factor·source, at least after `step`."""
     for at in range((step + 1) & -DOUBLES, len(target), DOUBLES):
-        add_vector(target, factor, source, at)
+        store(target, at, load(target, at) + load(source, at) * factor)
 
 
 @inline

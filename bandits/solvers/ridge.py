@@ -92,8 +92,7 @@ class Ridge(NamedTuple):
         """xᵀA⁻¹x."""
         ridge, row = self.ridges[level], slot * len(self.ridges) + level
         if slot < 0:
-            constant = x.values[0] ** 2
-            seen = (x.seen_square() - constant) / ridge + constant / self.constant_ridges[level]
+            seen = self.prior_spread(level, x.values[0] ** 2, x.seen_square())
         elif self.rooted[row]:
             projected = self.work.projected
             triangle.root_times(self.triangles[row], x, projected)
@@ -103,6 +102,12 @@ class Ridge(NamedTuple):
         else:
             seen = max(triangle.quadratic(self.triangles[row], x), 0.0)
         return float(seen + x.unseen[0] / ridge)
+
+    @method
+    def prior_spread(self, level: int, constant: float, square: float) -> float:
+        """xᵀA⁻¹x before any observation, from the squares of x's constant and of all of x."""
+        others = (square - constant) / self.ridges[level]
+        return float(others + constant / self.constant_ridges[level])
 
     @method
     def deviation(self, row: int, x: Point, draw: int) -> float:

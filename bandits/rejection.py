@@ -1,0 +1,119 @@
+"""Lazy rejection: replay needs only to know whether the logged arm wins, not which arm does."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bandits.arrays import Indices, Offsets, Vector
+from bandits.batch import Batch
+from bandits.choice import beats, pool_of
+from bandits.jit import index_at, inline, method
+from bandits.models.base import Model
+from bandits.rules import Rule
+from bandits.screen import NoScreen, Screen
+
+_REMEMBERED_WINNERS = 64
+_ROUND, _POOL = 0, 1
+
+
+class Contest(NamedTuple):
+    """Working space for one batch."""
+
+    lazy: bool  # if not, every arm is scored
+    scores: Vector  # by item
+    # Items that lately beat the logged one. Empty contexts, all alike, have a list of their own.
+    winners: Indices
+    offered: Indices  # by item: the last pool that it was seen in
+    scored: Offsets  # by item: the last round in which it was scored
+    latest: Offsets  # the round and the pool
+
+    @classmethod
+    def create(cls, items: int, largest_pool: int, lazy: bool) -> "Contest":
+        winners = np.full((2, min(largest_pool, _REMEMBERED_WINNERS)), -1, np.int32)
+        offered, scored = np.full(items, -1, np.int32), np.zeros(items, np.int64)
+        return cls(lazy, np.zeros(items), winners, offered, scored, np.array([0, -1]))
+
+
+class _Exactly(NamedTuple):
+    """Scores every item but those that a screen showed to be below the logged one's `floor`."""
+
+    ceilings: Vector
+    floor: float
+
+    @method
+    def score_range(
+        self, rule: Any, model: Any, batch: Batch, event: int, item: int, draw: int
+    ) -> tuple[float, float]:
+        score = self.ceilings[item]
+        if not beats(self.floor, score):
+            score = rule.score(model, batch, event, item, draw)
+        return score, score
+
+
+@inline
+def is_beaten(
+    contest: Contest,
+    rule: Rule,
+    model: Model,
+    screen: Screen | NoScreen,
+    batch: Batch,
+    event: int,
+    draw: int,
+) -> bool:
+    """Whether a rival beats the logged arm.
+
+    If not, `contest.scores` has the pool's scores. One that is not the best may be a bound instead.
+    """
+    if contest.latest[_POOL] != batch.pools[event]:
+        contest.latest[_POOL], pool = batch.pools[event], pool_of(batch, event)
+        for place in range(len(pool)):
+            contest.offered[index_at(pool, place)] = batch.pools[event]
+    floor = -math.inf
+    if contest.lazy and screen.glance(batch, event):
+        beaten, floor = _round(contest, screen, rule, model, batch, event, draw)
+        if beaten:
+            return True
+    model.focus(batch, event)
+    return _round(contest, _Exactly(contest.scores, floor), rule, model, batch, event, draw)[0]
+
+
+@inline
+def _round(
+    contest: Contest, judge: Any, rule: Rule, model: Model, batch: Batch, event: int, draw: int
+) -> tuple[bool, float]:
+    """Judge the logged arm, then rivals until one surely beats it, late winners first.
+
+    Returns whether one did, and the least that the logged arm scores.
+    """
+    contest.latest[_ROUND] += 1
+    number, pool, starts = contest.latest[_ROUND], pool_of(batch, event), batch.contexts.starts
+    winners = contest.winners[int(starts[event] == starts[event + 1])]
+    floor = ceiling = 0.0
+    # One call to the judge serves all three sources of candidates, so that it is compiled once.
+    for turn in range(-1, len(winners) + len(pool)):
+        if turn < 0:
+            item = batch.shown[event]
+        else:
+            item = winners[turn] if turn < len(winners) else pool[turn - len(winners)]
+        if item < 0 or contest.offered[item] != batch.pools[event]:
+            continue
+        if contest.scored[item] == number:
+            continue
+        contest.scored[item] = number
+        low, contest.scores[item] = judge.score_range(rule, model, batch, event, item, draw)
+        if turn < 0:
+            floor, ceiling = low, contest.scores[item]
+        elif contest.lazy and beats(low, ceiling):
+            _promote(winners, item)
+            return True, floor
+    return False, floor
+
+
+@inline
+def _promote(winners: Indices, item: int) -> None:
+    moving = item
+    for rank in range(len(winners)):
+        winners[rank], moving = moving, winners[rank]
+        if moving == item or moving < 0:
+            break
