@@ -7,7 +7,7 @@ import numpy as np
 from bandits.arrays import Bytes, Flags, Indices
 from bandits.jit import bare_kernel, inline
 from replay.logs.limits import MAX_LINE_BYTES
-from replay.logs.scan.floats import ZERO, read_number
+from replay.logs.scan.floats import ZERO, is_digit, read_flag, read_number
 from replay.logs.scan.tokens import (
     ABSENT,
     ENOUGH_TOKENS,
@@ -15,6 +15,7 @@ from replay.logs.scan.tokens import (
     NUMBER,
     Scanned,
     Tokens,
+    put,
     token_of,
 )
 from replay.logs.scan.words import (
@@ -50,7 +51,8 @@ class Layout(NamedTuple):
     context: Indices
     captures: Indices  # the column's place among the captured ones, or -1
     numeric: Flags  # whether to capture a number as such
-    quick: Flags  # whether this column and the next three are neither captured nor text
+    quick: Indices  # how many columns from this one on are neither captured nor text
+    booleans: bool  # whether `true` is the number 1, rather than nothing
 
 
 @bare_kernel
@@ -62,8 +64,9 @@ def scan(
     Unless the text is the file's `last`, stop before a row whose quote is still open at its end.
     """
     width = len(layout.context)
-    tokens.used[0] = width
-    tokens.starts[: width + 1] = 0
+    if tokens.used[0] == 0:
+        tokens.used[0] = width
+        tokens.starts[: width + 1] = 0
     row = 0
     while at < len(text) and row < MAX_ROWS and tokens.used[0] < width + ENOUGH_TOKENS:
         start = at
@@ -107,14 +110,9 @@ def _read_row(
     column, lines = 0, 1
     filled = overfull = False
     while True:
-        # Wide logs are mostly single digits, whose zeros no branch could predict.
-        while column < width and layout.quick[column] and _four_digits(text, at, layout.separator):
-            for place in range(4):
-                digit = byte_at(text, at + 2 * place) - ZERO
-                out.cell_tokens[np.uint64(cell)] = column + place
-                out.cell_values[np.uint64(cell)] = digit
-                cell += (digit != 0) & (layout.context[np.uint64(column + place)] == AS_NUMBER)
-            at, column, filled = at + 8, column + 4, True
+        if column < width and layout.quick[column]:
+            at, column, cell, any_flags = _read_flags(text, at, column, layout, out, cell)
+            filled |= any_flags
         start, end, at, quoted, breaks = _read_field(text, at, reach, layout.separator)
         if at < 0:
             return at, 1, at, True
@@ -129,6 +127,34 @@ def _read_row(
         if byte_at(text, at - 1) == LINE_FEED:
             out.cell_starts[row + 1] = cell
             return at, lines, column if overfull or column < layout.least_fields else 0, filled
+
+
+@inline
+def _read_flags(
+    text: Bytes, at: int, column: int, layout: Layout, out: Scanned, cell: int
+) -> tuple[int, int, int, bool]:
+    """Read fields that are empty or hold a flag, which are most of a wide log.
+
+    Return the next field's start and column, the next free cell, and whether any was not empty.
+    """
+    last, filled = column + layout.quick[column], False
+    while column + 4 <= last and _four_digits(text, at, layout.separator):
+        for place in range(4):
+            digit = byte_at(text, at + 2 * place) - ZERO
+            put(out, cell, column + place, digit)
+            cell += (digit != 0) & (layout.context[np.uint64(column + place)] == AS_NUMBER)
+        at, column, filled = at + 8, column + 4, True
+    while column < last:
+        start = at + 1 if byte_at(text, at) == QUOTE else at
+        value, end = read_flag(text, start, layout.point, True)
+        after = end + start - at
+        if byte_at(text, after) != layout.separator or (start > at and byte_at(text, end) != QUOTE):
+            break
+        kept = layout.booleans | is_digit(byte_at(text, start))
+        put(out, cell, column, value)
+        cell += (value != 0) & kept & (layout.context[np.uint64(column)] == AS_NUMBER)
+        at, column, filled = after + 1, column + 1, filled | (end > start)
+    return at, column, cell, filled
 
 
 @inline
@@ -201,10 +227,10 @@ def _keep(
         if np.isnan(number) or use == AS_TEXT or (capture >= 0 and not layout.numeric[column]):
             token = token_of(tokens, 2 * column + quoted, text, start, end)
         if use == AS_NUMBER and not np.isnan(number):
-            out.cell_tokens[cell], out.cell_values[cell] = column, number
+            put(out, cell, column, number)
             cell += number != 0
         elif use != UNUSED:
-            out.cell_tokens[cell], out.cell_values[cell] = token, 1.0
+            put(out, cell, token, 1.0)
             cell += 1
     if capture >= 0:
         out.captured_tokens[row, capture] = NUMBER if token == ABSENT and end > start else token

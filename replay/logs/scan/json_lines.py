@@ -7,7 +7,7 @@ import numpy as np
 from bandits.arrays import Bytes, Flags, Indices, Offsets
 from bandits.jit import bare_kernel, inline
 from replay.logs.limits import MAX_DEPTH
-from replay.logs.scan.floats import MINUS, POINT, read_number
+from replay.logs.scan.floats import MINUS, POINT, read_flag, read_number
 from replay.logs.scan.tokens import (
     ABSENT,
     ENOUGH_TOKENS,
@@ -16,6 +16,9 @@ from replay.logs.scan.tokens import (
     NUMBER,
     Scanned,
     Tokens,
+    is_at,
+    length_of,
+    put,
     token_of,
 )
 from replay.logs.scan.words import (
@@ -27,7 +30,6 @@ from replay.logs.scan.words import (
     byte_at,
     find,
     line_end,
-    same,
     word_at,
 )
 
@@ -37,7 +39,6 @@ MALFORMED, TOO_DEEP, TOO_WIDE = 1, 2, 3
 
 _OPEN_OBJECT, _OPEN_LIST, _COMMA, _COLON, _BACKSLASH = b"{[,:\\"
 _TO_CLOSING = ord("}") - ord("{")  # and from "[" to "]"
-_WHOLE_ZERO, _FLOAT_ZERO = (np.uint64(int.from_bytes(z, "little")) for z in (b"0,", b"0.0,"))
 _SILENT = -1  # in place of a token, inside a value of which nothing is kept
 
 # Python's `json` writes the last two, though they are not JSON.
@@ -60,7 +61,6 @@ class Keys(NamedTuple):
     captures: Indices  # the key's place among the captured columns, or -1
     numeric: Flags  # whether to capture a number as such
     context: Flags  # whether its value goes into cells
-    maybe_captured: Flags  # 256 flags that `scan` sets, to rule out most keys without a look-up
 
 
 @bare_kernel
@@ -71,7 +71,6 @@ def scan(
     for key in range(len(keys.parents)):
         start, end = keys.starts[key], keys.starts[key + 1]
         token_of(tokens, 4 * keys.parents[key] + KEY, keys.texts, start, end)
-        keys.maybe_captured[_mark(keys.texts, start, end)] |= keys.captures[key] >= 0
     enough = tokens.used[0] + ENOUGH_TOKENS
     row = 0
     while at < len(text) and row < MAX_ROWS and tokens.used[0] < enough:
@@ -97,7 +96,7 @@ def _read_object(
     if byte_at(text, at) != _OPEN_OBJECT:
         return MALFORMED, at
     cell = out.cell_starts[row]
-    depth = 0
+    depth = key = 0
     parent, place, closing = 0, 0, 0  # of the innermost open object or list; `stack` has the rest
     captured, captured_at, captured_depth = -1, 0, -1  # the key whose value is being captured
     while True:
@@ -105,16 +104,19 @@ def _read_object(
             return TOO_WIDE, at
         token, after = parent, at
         if closing == _OPEN_OBJECT + _TO_CLOSING:
-            token, at = _read_key(text, _after_zeros(text, at, keys), parent, tokens)
+            token, at, cell = _read_entries(text, at, parent, key, keys, tokens, out, cell)
             if at < 0:
                 return MALFORMED, at
-            after = at
+            key, after = token, at
             if 0 < token < len(keys.captures):
                 if keys.captures[token] >= 0:
                     captured, captured_at, captured_depth, token = token, at, depth, _SILENT
-                    after = _after_repeat(text, at, tokens, out, row, keys.captures[captured])
+                    after = _after_repeat(text, at, captured, keys, tokens, out, row)
                 elif not keys.context[token]:
                     token = _SILENT
+        elif depth:
+            at, place, cell = _read_items(text, at, parent, place, tokens, out, cell)
+            after = at
         first, number = byte_at(text, at), np.nan
         in_list = closing == _OPEN_LIST + _TO_CLOSING
         if in_list and token != _SILENT and first != QUOTE and first != _OPEN_OBJECT:
@@ -139,7 +141,7 @@ def _read_object(
                 if np.isnan(number):
                     kind = TEXT if first == QUOTE else WHOLE
                     token, number = token_of(tokens, 4 * token + kind, text, at, after), 1.0
-                out.cell_tokens[cell], out.cell_values[cell] = token, number
+                put(out, cell, token, number)
                 cell += number != 0
             at, number = after, number if plain else np.nan
 
@@ -154,7 +156,7 @@ def _read_object(
                     token = token_of(tokens, 4 * captured + WHOLE, text, captured_at, at)
                 out.captured_tokens[row, capture] = token
                 out.captured_numbers[row, capture] = number
-                out.cell_tokens[cell], out.cell_values[cell] = token, 1.0
+                put(out, cell, token, 1.0)
                 cell += keys.context[captured]
                 captured_depth = -1
             at = _after_blanks(text, at)
@@ -171,51 +173,76 @@ def _read_object(
 
 
 @inline
-def _after_repeat(text: Bytes, at: int, tokens: Tokens, out: Scanned, row: int, place: int) -> int:
-    """The end of a list that is the same as in the row before, as pools mostly are; or `at`."""
-    token = out.captured_tokens[row - 1, place] if row else ABSENT
-    if token < 0 or byte_at(text, at) != _OPEN_LIST:
+def _after_repeat(
+    text: Bytes, at: int, key: int, keys: Keys, tokens: Tokens, out: Scanned, row: int
+) -> int:
+    """The end of a list or text that is as in the row before, as pools mostly are; or `at`."""
+    token = out.captured_tokens[row - 1, keys.captures[key]] if row else ABSENT
+    if token < 0 or (byte_at(text, at) != _OPEN_LIST and byte_at(text, at) != QUOTE):
         return at
-    start = tokens.starts[token]
-    length = int(tokens.starts[token + 1] - start)
-    if at + length < len(text) and same(text, at, tokens.texts, start, length):
-        return at + length
-    return at
+    owner = tokens.owners[token]  # a key has a token for each way to spell it
+    return at + length_of(tokens, token) if is_at(tokens, token, owner, text, at) else at
 
 
 @inline
-def _after_zeros(text: Bytes, at: int, keys: Keys) -> int:
-    """Pass over entries such as `"f":0,`, which are most of a wide log and add no feature."""
-    while byte_at(text, at) == QUOTE:
-        end = _string_end(text, at)
-        if byte_at(text, end) != _COLON or keys.maybe_captured[_mark(text, at, end)]:
-            break
-        value = end + 1 + (byte_at(text, end + 1) == SPACE)
-        word = word_at(text, value)
-        if word & np.uint64(0xFFFF) == _WHOLE_ZERO:
-            at = _after_blanks(text, value + 2)
-        elif word & np.uint64(0xFFFFFFFF) == _FLOAT_ZERO:
-            at = _after_blanks(text, value + 4)
-        else:
-            break
-    return at
+def _read_entries(
+    text: Bytes, at: int, parent: int, key: int, keys: Keys, tokens: Tokens, out: Scanned, cell: int
+) -> tuple[int, int, int]:
+    """Read entries such as `"f":0,`, which are most of a wide log, and the key of the next.
+
+    Return that key's token, the start of its value or -1 for a fault, and the next free cell.
+    """
+    while True:
+        key, at = _read_key(text, at, parent, key + 1, tokens)
+        known = 0 < key < len(keys.captures)
+        if at < 0 or (known and keys.captures[key] >= 0) or tokens.used[0] + 4 > MAX_TOKENS:
+            return key, at, cell
+        value, end = read_flag(text, at, POINT, False)
+        if end == at or byte_at(text, end) != _COMMA:
+            return key, at, cell
+        if keys.context[key] if known else key != _SILENT:
+            put(out, cell, key, value)
+            cell += value != 0
+        at = _after_blanks(text, end + 1)
 
 
 @inline
-def _mark(text: Bytes, start: int, end: int) -> int:
-    """A byte that stands for a quoted key."""
-    return int(byte_at(text, start + 1) + 67 * (end - start)) & 255
+def _read_key(text: Bytes, at: int, parent: int, likely: int, tokens: Tokens) -> tuple[int, int]:
+    """The key's token and the start of its value, or -1 for that.
 
-
-@inline
-def _read_key(text: Bytes, at: int, parent: int, tokens: Tokens) -> tuple[int, int]:
-    """The key's token and the start of its value, or -1 for that."""
-    end = _string_end(text, at) if byte_at(text, at) == QUOTE else at
+    Tokens are numbered as they first come, and most logs keep their keys in one order.
+    """
+    if 0 < likely < tokens.used[0] and is_at(tokens, likely, 4 * parent + KEY, text, at):
+        token, end = likely, at + length_of(tokens, likely)
+    else:
+        end = _string_end(text, at) if byte_at(text, at) == QUOTE else at
+        if end == at:
+            return _SILENT, -1
+        token = _SILENT if parent == _SILENT else token_of(tokens, 4 * parent + KEY, text, at, end)
     colon = _after_blanks(text, end)
-    if end == at or byte_at(text, colon) != _COLON:
-        return _SILENT, -1
-    token = _SILENT if parent == _SILENT else token_of(tokens, 4 * parent + KEY, text, at, end)
-    return token, _after_blanks(text, colon + 1)
+    return token, _after_blanks(text, colon + 1) if byte_at(text, colon) == _COLON else -1
+
+
+@inline
+def _read_items(
+    text: Bytes, at: int, parent: int, place: int, tokens: Tokens, out: Scanned, cell: int
+) -> tuple[int, int, int]:
+    """Read texts and flags in a list. Return the next item's start and place, and the next cell."""
+    token = parent
+    while tokens.used[0] + 4 < MAX_TOKENS:
+        is_text = byte_at(text, at) == QUOTE
+        value, end = (1, _string_end(text, at)) if is_text else read_flag(text, at, POINT, False)
+        if end == at or byte_at(text, end) != _COMMA:
+            break
+        if parent != _SILENT:
+            owner = 4 * parent + TEXT if is_text else (place << 32) + 4 * parent + PLACE
+            token += 1
+            if is_text or token == tokens.used[0] or tokens.owners[np.uint64(token)] != owner:
+                token = token_of(tokens, owner, text, at, end if is_text else at)
+            put(out, cell, token, value)
+            cell += value != 0
+        at, place = _after_blanks(text, end + 1), place + 1
+    return at, place, cell
 
 
 @inline

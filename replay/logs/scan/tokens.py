@@ -14,8 +14,9 @@ from replay.logs.source import PADDING
 
 MAX_ROWS = 1 << 15  # of one scan
 ENOUGH_TOKENS = 1 << 15  # a scan ends with the row that brings this many
+_KEPT_TOKENS, _KEPT_BYTES = 1 << 12, 1 << 20  # the most that one scan hands on to the next
 _SLOT_BITS = 19
-MAX_TOKENS = ENOUGH_TOKENS + 3 * MAX_FEATURES
+MAX_TOKENS = _KEPT_TOKENS + ENOUGH_TOKENS + 3 * MAX_FEATURES
 
 ABSENT, NUMBER = -1, -2  # in place of the token of a captured column
 
@@ -37,31 +38,45 @@ class Tokens(NamedTuple):
             np.zeros(1, np.int64),
             np.empty(MAX_TOKENS, np.int64),
             starts,
-            np.empty(text_bytes + PADDING, np.uint8),
+            np.empty(_KEPT_BYTES + text_bytes + PADDING, np.uint8),
             np.zeros(1 << _SLOT_BITS, np.int32),
         )
+
+    def can_take(self, text_bytes: int) -> bool:
+        """Whether another scan may add to these, so that Python need not read them again."""
+        room = len(self.texts) - PADDING - self.starts[self.used[0]]
+        return bool(self.used[0] <= _KEPT_TOKENS and text_bytes <= room)
 
     def text(self, token: int) -> bytes:
         return self.texts[self.starts[token] : self.starts[token + 1]].tobytes()
 
 
 @inline
+def length_of(tokens: Tokens, token: int) -> int:
+    return int(tokens.starts[np.uint64(token + 1)] - tokens.starts[np.uint64(token)])
+
+
+@inline
+def is_at(tokens: Tokens, token: int, owner: int, text: Bytes, at: int) -> bool:
+    """Whether the token has this owner, and the text goes on with it."""
+    start, length = tokens.starts[np.uint64(token)], length_of(tokens, token)
+    return tokens.owners[np.uint64(token)] == owner and same(text, at, tokens.texts, start, length)
+
+
+@inline
 def token_of(tokens: Tokens, owner: int, text: Bytes, start: int, end: int) -> int:
-    slot = np.int64(hash_of(text, start, end, owner) >> np.uint64(64 - _SLOT_BITS))
-    length = end - start
+    slot = hash_of(text, start, end, owner) >> np.uint64(64 - _SLOT_BITS)
     while tokens.slots[slot]:
         token = int(tokens.slots[slot]) - 1
-        at = tokens.starts[token]
-        alike = tokens.owners[token] == owner and tokens.starts[token + 1] - at == length
-        if alike and same(text, start, tokens.texts, at, length):
+        if length_of(tokens, token) == end - start and is_at(tokens, token, owner, text, start):
             return token
-        slot = (slot + 1) & ((1 << _SLOT_BITS) - 1)
+        slot = (slot + np.uint64(1)) & np.uint64((1 << _SLOT_BITS) - 1)
     token = int(tokens.used[0])
     at = tokens.starts[token]
-    for offset in range(length):
-        tokens.texts[at + offset] = byte_at(text, start + offset)
+    for offset in range(end - start):
+        tokens.texts[np.uint64(at + offset)] = byte_at(text, start + offset)
     tokens.owners[token] = owner
-    tokens.starts[token + 1] = at + length
+    tokens.starts[token + 1] = at + end - start
     tokens.slots[slot] = token + 1
     tokens.used[0] = token + 1
     return token
@@ -100,6 +115,11 @@ class Scanned(NamedTuple):
         return Sparse(self.cell_starts[: rows + 1], self.cell_tokens[:end], self.cell_values[:end])
 
 
+@inline
+def put(out: Scanned, cell: int, token: int, value: float) -> None:
+    out.cell_tokens[np.uint64(cell)], out.cell_values[np.uint64(cell)] = token, value
+
+
 @bare_kernel
 def expand(cells: Sparse, meanings: Sparse, places: Offsets, rows: Sparse) -> None:
     """Replace each cell by the features that its token stands for, times the cell's value.
@@ -109,13 +129,19 @@ def expand(cells: Sparse, meanings: Sparse, places: Offsets, rows: Sparse) -> No
     end = 0
     for row in range(len(cells.starts) - 1):
         rows.starts[row] = first = end
-        for cell in range(cells.starts[row], cells.starts[row + 1]):
-            token = cells.features[cell]
-            for entry in range(meanings.starts[token], meanings.starts[token + 1]):
-                feature = meanings.features[entry]
-                if places[feature] < first:
-                    places[feature] = end
-                    rows.features[end] = feature
+        for cell in span(cells.starts, row):
+            for entry in span(meanings.starts, cells.features[cell]):
+                feature = np.uint32(meanings.features[entry])
+                place = places[feature]
+                if place < first:
+                    places[feature] = place = end
                     end += 1
-                rows.values[places[feature]] = cells.values[cell] * meanings.values[entry]
+                rows.features[np.uint64(place)] = feature
+                rows.values[np.uint64(place)] = cells.values[cell] * meanings.values[entry]
     rows.starts[-1] = end
+
+
+@inline
+def span(starts: Offsets, row: int) -> range:
+    """A row's entries, unsigned: as an index, a signed number is first checked for its sign."""
+    return range(np.uint64(starts[np.uint64(row)]), np.uint64(starts[np.uint64(row + 1)]))

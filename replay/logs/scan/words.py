@@ -1,10 +1,11 @@
-"""Text, eight bytes at a time. A load may reach past the text's end, into its padding."""
+"""Text, many bytes at a time. A load may reach past the text's end, into its padding."""
 
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba.core import types
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
 from bandits.arrays import Bytes
@@ -12,31 +13,54 @@ from bandits.jit import inline
 
 TAB, LINE_FEED, RETURN, SPACE, QUOTE = b'\t\n\r "'
 
-_ONES = np.uint64(0x0101010101010101)
-_HIGH_BITS = np.uint64(0x8080808080808080)
+_SPAN = 32  # bytes that one instruction compares
+_BYTES = ir.VectorType(ir.IntType(8), _SPAN)
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+def _loaded(context: Any, builder: Any, kind: Any, text: Any, at: Any, loaded: Any) -> Any:
+    address = builder.gep(context.make_array(kind)(context, builder, text).data, [at])
+    return builder.load(builder.bitcast(address, loaded.as_pointer()), align=1)
 
 
 def _load(bits: int, result: Any) -> Any:
     def typed(_: Any, text: Any, at: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-            at = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(bits).as_pointer())
-            return builder.zext(builder.load(at, align=1), ir.IntType(64))
+            value = _loaded(context, builder, text, *arguments, ir.IntType(bits))
+            return builder.zext(value, ir.IntType(64))
 
         return result(text, types.int64), generate
 
     return intrinsic(typed)
 
 
-def _count_zeros(instruction: str) -> Any:
-    def typed(_: Any, word: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(arguments[0], ir.IntType(1)(0))
+def _as_bits(builder: Any, flags: Any) -> Any:
+    return builder.zext(builder.bitcast(flags, ir.IntType(_SPAN)), ir.IntType(64))
 
-        return types.int64(types.uint64), generate
 
-    return intrinsic(typed)
+@intrinsic  # type: ignore[untyped-decorator]
+def _places_of(_: Any, text: Any, at: Any, byte: Any) -> Any:
+    """A bit for each of the next `_SPAN` bytes that is `byte`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        span = _loaded(context, builder, text, *arguments[:2], _BYTES)
+        one = builder.insert_element(_BYTES(None), arguments[2], ir.IntType(32)(0))
+        copies = builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), _SPAN)(None))
+        return _as_bits(builder, builder.icmp_unsigned("==", span, copies))
+
+    return types.int64(text, types.int64, types.uint8), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _differences(_: Any, text: Any, at: Any, other: Any, other_at: Any) -> Any:
+    """A bit for each of the next `_SPAN` bytes in which two texts differ."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        left = _loaded(context, builder, text, *arguments[:2], _BYTES)
+        right = _loaded(context, builder, other, *arguments[2:], _BYTES)
+        return _as_bits(builder, builder.icmp_unsigned("!=", left, right))
+
+    return types.int64(text, types.int64, other, types.int64), generate
 
 
 def _high_product(_: Any, left: Any, right: Any) -> Any:
@@ -50,27 +74,18 @@ def _high_product(_: Any, left: Any, right: Any) -> Any:
 
 byte_at = _load(8, types.int64)
 word_at = _load(64, types.uint64)
-leading_zeros = _count_zeros("ctlz")
-trailing_zeros = _count_zeros("cttz")
 high_product = intrinsic(_high_product)  # the upper 64 bits of a product of two words
-
-
-@inline
-def _marks(word: np.uint64, byte: int) -> np.uint64:
-    """A word whose lowest set bit lies in the first place where `word` holds `byte`."""
-    differences = word ^ (_ONES * np.uint64(byte))
-    return (differences - _ONES) & ~differences & _HIGH_BITS
 
 
 @inline
 def find(text: Bytes, at: int, one: int, other: int) -> int:
     """Where either byte, or else a line feed, comes next."""
     while True:
-        word = word_at(text, at)
-        marks = _marks(word, one) | _marks(word, other) | _marks(word, LINE_FEED)
-        if marks:
-            return at + (int(trailing_zeros(marks)) >> 3)
-        at += 8
+        places = _places_of(text, at, one) | _places_of(text, at, other)
+        places |= _places_of(text, at, LINE_FEED)
+        if places:
+            return at + int(trailing_zeros(places))
+        at += _SPAN
 
 
 @inline
@@ -96,8 +111,8 @@ def hash_of(text: Bytes, start: int, end: int, seed: int) -> np.uint64:
 
 @inline
 def same(text: Bytes, at: int, other: Bytes, other_at: int, count: int) -> bool:
-    while count >= 8:
-        if word_at(text, at) != word_at(other, other_at):
+    while count > _SPAN:
+        if _differences(text, at, other, other_at):
             return False
-        at, other_at, count = at + 8, other_at + 8, count - 8
-    return bool(_last_word(text, at, count) == _last_word(other, other_at, count))
+        at, other_at, count = at + _SPAN, other_at + _SPAN, count - _SPAN
+    return not _differences(text, at, other, other_at) & ((1 << count) - 1)

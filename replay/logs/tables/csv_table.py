@@ -58,24 +58,24 @@ class CsvTable(Table):
                 "decimal mark",
             )
         is_text = [types.settled and types.is_text(feature) for feature in features]
-        layout = self._layout(columns, is_text, decimals.plain)
-        line, rest = 1, b""
+        layout = self._layout(columns, is_text, decimals.plain, types.settled)
+        line, rest, run = 1, b"", None
         for block, last in self._blocks(reading):
             text = padded(rest + block.tobytes()) if rest else block
             at = 0
             while line < self._dialect.first_line and at < len(text):
                 at, line = at + line_length(text[at:]), line + 1
             while at < len(text):
-                tokens = Tokens.with_room(len(text) - at)
+                if run is None or not run.tokens.can_take(len(text) - at):
+                    run = _Run(features, types, decimals, Tokens.with_room(len(text) - at))
                 out = Scanned.with_room(len(text) - at, len(columns.captured))
-                count, end, line = delimited.scan(text, at, line, last, layout, tokens, out)
+                count, end, line = delimited.scan(text, at, line, last, layout, run.tokens, out)
                 if end == at:
                     break
                 at = end
                 if count:
                     offsets = np.append(out.offsets[:count], end)
                     self._check_quotes(text, offsets, np.append(out.lines[:count], line), reading)
-                    run = _Run(features, types, decimals, tokens)
                     rows = run.rows(out, count, columns, self.source)
                     if decimals.outcomes is None and decimals.plain == ".":
                         self._check_commas(rows, columns, reading)
@@ -112,12 +112,13 @@ class CsvTable(Table):
         yield from ((block, False) for block in reading.blocks(self.source))
         yield padded(b""), True
 
-    def _layout(self, columns: Columns, is_text: list[bool], point: str | None) -> delimited.Layout:
+    def _layout(self, columns: Columns, is_text: list[bool], point: str | None, settled: bool) -> delimited.Layout:
         context, captured = set(columns.context), columns.captured
         uses = np.where(is_text, delimited.AS_TEXT, delimited.AS_NUMBER)
         uses[[name not in context for name in self.names]] = delimited.UNUSED
         captures = np.array([captured.index(n) if n in captured else -1 for n in self.names])
-        slow = np.append((captures >= 0) | (uses == delimited.AS_TEXT), [True] * 3)
+        slow = np.flatnonzero(np.append((captures >= 0) | (uses == delimited.AS_TEXT), True))
+        places = np.arange(len(self.names))
         return delimited.Layout(
             separator=ord(self._dialect.separator),
             point=ord(point) if point else -1,  # Python then reads each number with a mark
@@ -125,7 +126,8 @@ class CsvTable(Table):
             least_fields=max(place for place, name in enumerate(self.names, 1) if name),
             context=uses.astype(np.int32),
             captures=captures.astype(np.int32),
-            quick=np.convolve(slow, np.ones(4), "valid") == 0,
+            quick=(slow[np.searchsorted(slow, places)] - places).astype(np.int32),
+            booleans=settled,  # in the first pass, they do not speak for a column of numbers
             numeric=np.array(
                 [name in captured and columns.is_numeric(name) for name in self.names]
             ),
@@ -141,14 +143,14 @@ class _Run:
         self._features = features
         self._types = types
         self._decimals = decimals
-        self._tokens = tokens
+        self.tokens = tokens
 
     def rows(self, out: Scanned, count: int, columns: Columns, source: Source) -> Rows:
         rows = Rows(
             out.lines[:count],
             captured_columns(out, count, columns.captured, self._text),
             out.cells(count),
-            int(self._tokens.used[0]),
+            int(self.tokens.used[0]),
             self._meaning,
             self._decimals.outcomes,
             survey=lambda rows: self._survey(rows, source),
@@ -162,14 +164,14 @@ class _Run:
         return f"expected {len(self._features)} fields, as in the header, found {fault}"
 
     def _text(self, token: int) -> str:
-        text = self._tokens.text(token).decode()
-        was_quoted = self._tokens.owners[token] % 2
+        text = self.tokens.text(token).decode()
+        was_quoted = self.tokens.owners[token] % 2
         return clean(text.replace('""', '"').replace("\r\n", "\n") if was_quoted else text)
 
     def _meaning(self, token: int) -> Features:
         if token < len(self._features):
             return {self._features[token]: 1.0}
-        column = self._features[self._tokens.owners[token] // 2]
+        column = self._features[self.tokens.owners[token] // 2]
         is_text = self._types.is_text(column)
         return cell_features(column, self._text(token), is_text, self._decimals.context)
 
@@ -178,7 +180,7 @@ class _Run:
         width, sound = len(self._features), rows.sound()
         cells = take(rows.cells, sound)
         uses = np.bincount(cells.features, minlength=rows.token_count)
-        owners = self._tokens.owners[width : rows.token_count] // 2
+        owners = self.tokens.owners[width : rows.token_count] // 2
         texts = np.bincount(owners, uses[width:], width)
         for place in np.flatnonzero(uses[:width] + texts).tolist():
             column = self._features[place]

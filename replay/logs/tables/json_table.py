@@ -65,15 +65,17 @@ class JsonTable(Table):
         keys = self._known_keys(columns)
         stack = np.empty(3 * MAX_DEPTH, np.int64)
         name_of = functools.lru_cache(1 << 12)(functools.partial(self._feature_name, columns))
-        line = 1
+        line, run = 1, None
         for text in reading.blocks(self.source):
             at = 0
             while at < len(text):
-                tokens = Tokens.with_room(len(text) - at + len(keys.texts))
+                room = len(text) - at + len(keys.texts)
+                if run is None or not run.tokens.can_take(room):
+                    run = _Run(name_of, columns, Tokens.with_room(room))
                 out = Scanned.with_room(len(text) - at, len(columns.captured))
-                count, at, line = json_lines.scan(text, at, line, keys, tokens, out, stack)
+                count, at, line = json_lines.scan(text, at, line, keys, run.tokens, out, stack)
                 if count:
-                    rows = _Run(name_of, columns, tokens).rows(text, out, count)
+                    rows = run.rows(text, out, count)
                     for key in watched:
                         self._refuse_late_propensity(rows, key)
                     yield rows
@@ -142,7 +144,6 @@ class JsonTable(Table):
             np.array(captures, np.int32),
             np.array(numeric),
             np.array(context),
-            np.zeros(256, np.bool_),
         )
 
 
@@ -163,8 +164,8 @@ class _Run:
     ) -> None:
         self._name_of = name_of
         self._columns = columns
-        self._tokens = tokens
-        self._owners: list[int] = tokens.owners[: tokens.used[0]].tolist()
+        self.tokens = tokens
+        self._meanings: dict[int, Features] = {}
         self._paths: dict[int, Path] = {0: ()}
 
     def rows(self, text: Bytes, out: Scanned, count: int) -> Rows:
@@ -172,7 +173,7 @@ class _Run:
             out.lines[:count],
             captured_columns(out, count, self._columns.captured, self._value),
             out.cells(count),
-            int(self._tokens.used[0]),
+            int(self.tokens.used[0]),
             self._meaning,
         )
         rows.blame(
@@ -182,10 +183,15 @@ class _Run:
         return rows
 
     def _value(self, token: int) -> Any:
-        return from_json(self._tokens.text(token))
+        return from_json(self.tokens.text(token))
 
     def _meaning(self, token: int) -> Features:
-        parent, kind = divmod(self._owners[token] & 0xFFFFFFFF, 4)
+        if token not in self._meanings:
+            self._meanings[token] = self._features(token)
+        return self._meanings[token]
+
+    def _features(self, token: int) -> Features:
+        parent, kind = divmod(int(self.tokens.owners[token]) & 0xFFFFFFFF, 4)
         is_value = kind in (json_lines.TEXT, json_lines.WHOLE)
         path = self._path(parent if is_value else token)
         if (name := self._name_of(path)) is None:
@@ -197,7 +203,7 @@ class _Run:
     def _path(self, token: int) -> Path:
         """The keys and places that lead to a key or a place."""
         if token not in self._paths:
-            place, owner = divmod(self._owners[token], 1 << 32)
+            place, owner = divmod(int(self.tokens.owners[token]), 1 << 32)
             parent, kind = divmod(owner, 4)
             step = self._value(token) if kind == json_lines.KEY else str(place)
             self._paths[token] = (*self._path(parent), step)
