@@ -7,8 +7,9 @@
 'sport'
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from bandits.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from bandits.catalog import create
@@ -46,9 +47,4 @@ _HOMES = {
     "load": "modelfile",
     "warm_up": "rehearsal",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = lazy_exports(__name__, _HOMES)

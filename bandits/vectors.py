@@ -62,14 +62,15 @@ def _picked(builder: Any, vector: Any, lanes: Any) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, len(lanes))(list(lanes)))
 
 
-def _repeated(builder: Any, value: Any, count: int) -> Any:
+def repeated(builder: Any, value: Any, count: int) -> Any:
+    """For intrinsics: a vector with `value` in every lane."""
     vector = builder.insert_element(ir.VectorType(value.type, count)(None), value, _INDEX(0))
     return _picked(builder, vector, [0] * count)
 
 
 def _first(builder: Any, wanted: Any, count: int) -> Any:
     lanes = ir.VectorType(wanted.type, count)(list(range(count)))
-    return builder.icmp_signed("<", lanes, _repeated(builder, wanted, count))
+    return builder.icmp_signed("<", lanes, repeated(builder, wanted, count))
 
 
 def _pointer(context: Any, builder: Any, array: Any, values: Any, vector: Any) -> Any:
@@ -115,7 +116,7 @@ def filled(_: Any, value: Any) -> Any:
     """A line with the value in every lane."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _repeated(builder, values[0], signature.return_type.count)
+        return repeated(builder, values[0], signature.return_type.count)
 
     return Lanes(value)(value), build
 
@@ -160,7 +161,7 @@ def shorts(_: Any, lanes: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         # Added to this, a number is rounded, and its last bits are the integer.
-        shift = _repeated(builder, values[0].type.element(1.5 * 2**52), lanes.count)
+        shift = repeated(builder, values[0].type.element(1.5 * 2**52), lanes.count)
         bits = ir.VectorType(ir.IntType(64), lanes.count)
         rounded = builder.bitcast(builder.fadd(values[0], shift), bits)
         return builder.trunc(rounded, context.get_value_type(signature.return_type))
@@ -186,7 +187,7 @@ def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
     def combine(_: Any, lanes: Any, other: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             one, two = values
-            two = two if other == lanes else _repeated(builder, two, lanes.count)
+            two = two if other == lanes else repeated(builder, two, lanes.count)
             if isinstance(lanes.dtype, types.Float):
                 return getattr(builder, f"f{instruction}")(one, two, flags=_FAST)
             return getattr(builder, instruction)(one, two)

@@ -1,7 +1,8 @@
 """Offline evaluation: how policies would have done on a click log, and how sure that is."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from bandits.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from replay.answer.result import Result
@@ -13,14 +14,9 @@ __all__ = ["Request", "Result", "evaluate", "sweep"]
 
 # Imported on first use, so that reading or simulating a log does not load the evaluator.
 _HOMES = {
-    "Request": "replay.request",
-    "Result": "replay.answer.result",
-    "evaluate": "replay.evaluator",
-    "sweep": "replay.sweeps",
+    "Request": "request",
+    "Result": "answer.result",
+    "evaluate": "evaluator",
+    "sweep": "sweeps",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
+__getattr__ = lazy_exports(__name__, _HOMES)

@@ -1,7 +1,8 @@
 """Least squares by SGD on uniformly drawn samples (fLS-SA), with its step sizes and bounds."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from bandits.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from bandits.solvers.bounds import error_bound, steps_needed
@@ -24,13 +25,15 @@ __all__ = [
 ]
 
 # Policies import this package for its kernels, and should not wait for SciPy.
-_MODULES = ("sgd", "checks", "constants", "steps", "least_squares", "bounds")
-
-
-def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for module in _MODULES:
-            found = getattr(importlib.import_module(f"{__name__}.{module}"), name, None)
-            if found is not None:
-                return found
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+_HOMES = {
+    "Constants": "constants",
+    "DivergenceError": "checks",
+    "Schedule": "sgd",
+    "averaging_schedule": "steps",
+    "error_bound": "bounds",
+    "fls_sa": "least_squares",
+    "measure": "constants",
+    "steps_needed": "bounds",
+    "theorem_schedule": "steps",
+}
+__getattr__ = lazy_exports(__name__, _HOMES)

@@ -14,6 +14,7 @@ from bandits.features import MAX_MAGNITUDE
 from bandits.jit import bare_kernel, inline
 from replay.logs import r6_bytes as text
 from replay.logs.limits import MAX_FEATURES, MAX_LINE_BYTES, MAX_POOL
+from replay.logs.scan.floats import read_decimal
 from replay.logs.scan.words import SPACE, byte_at
 
 # Why a scan stopped. Those from FAULTS on blame the text from AT to TO.
@@ -236,7 +237,7 @@ def _features(
         if at == start or (valued and byte_at(block, at) != _COLON):
             return _blame(tally, FEATURE, block, start, end)
         if valued:
-            value, at = text.decimal(block, at + 1)
+            value, at = read_decimal(block, at + 1)
             if not abs(value) <= MAX_MAGNITUDE:
                 return _blame(tally, VALUE, block, start, end)
         if at < end and byte_at(block, at) > SPACE:

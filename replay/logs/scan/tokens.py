@@ -129,8 +129,8 @@ def expand(cells: Sparse, meanings: Sparse, places: Offsets, rows: Sparse) -> No
     end = 0
     for row in range(len(cells.starts) - 1):
         rows.starts[row] = first = end
-        for cell in span(cells.starts, row):
-            for entry in span(meanings.starts, cells.features[cell]):
+        for cell in _span(cells.starts, row):
+            for entry in _span(meanings.starts, cells.features[cell]):
                 feature = np.uint32(meanings.features[entry])
                 place = places[feature]
                 if place < first:
@@ -142,6 +142,6 @@ def expand(cells: Sparse, meanings: Sparse, places: Offsets, rows: Sparse) -> No
 
 
 @inline
-def span(starts: Offsets, row: int) -> range:
+def _span(starts: Offsets, row: int) -> range:
     """A row's entries, unsigned: as an index, a signed number is first checked for its sign."""
     return range(np.uint64(starts[np.uint64(row)]), np.uint64(starts[np.uint64(row + 1)]))

@@ -10,6 +10,7 @@ from numba.extending import intrinsic
 
 from bandits.arrays import Bytes
 from bandits.jit import inline
+from bandits.vectors import address, repeated
 
 TAB, LINE_FEED, RETURN, SPACE, QUOTE = b'\t\n\r "'
 
@@ -19,14 +20,14 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def _loaded(context: Any, builder: Any, kind: Any, text: Any, at: Any, loaded: Any) -> Any:
-    address = builder.gep(context.make_array(kind)(context, builder, text).data, [at])
-    return builder.load(builder.bitcast(address, loaded.as_pointer()), align=1)
+    pointer = builder.bitcast(address(context, builder, kind, text, at), loaded.as_pointer())
+    return builder.load(pointer, align=1)
 
 
 def _load(bits: int, result: Any) -> Any:
     def typed(_: Any, text: Any, at: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            value = _loaded(context, builder, text, *arguments, ir.IntType(bits))
+            value = _loaded(context, builder, text, arguments[0], arguments[1], ir.IntType(bits))
             return builder.zext(value, ir.IntType(64))
 
         return result(text, types.int64), generate
@@ -43,9 +44,8 @@ def _places_of(_: Any, text: Any, at: Any, byte: Any) -> Any:
     """A bit for each of the next `_SPAN` bytes that is `byte`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        span = _loaded(context, builder, text, *arguments[:2], _BYTES)
-        one = builder.insert_element(_BYTES(None), arguments[2], ir.IntType(32)(0))
-        copies = builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), _SPAN)(None))
+        span = _loaded(context, builder, text, arguments[0], arguments[1], _BYTES)
+        copies = repeated(builder, arguments[2], _SPAN)
         return _as_bits(builder, builder.icmp_unsigned("==", span, copies))
 
     return types.int64(text, types.int64, types.uint8), generate
@@ -56,8 +56,8 @@ def _differences(_: Any, text: Any, at: Any, other: Any, other_at: Any) -> Any:
     """A bit for each of the next `_SPAN` bytes in which two texts differ."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        left = _loaded(context, builder, text, *arguments[:2], _BYTES)
-        right = _loaded(context, builder, other, *arguments[2:], _BYTES)
+        left = _loaded(context, builder, text, arguments[0], arguments[1], _BYTES)
+        right = _loaded(context, builder, other, arguments[2], arguments[3], _BYTES)
         return _as_bits(builder, builder.icmp_unsigned("!=", left, right))
 
     return types.int64(text, types.int64, other, types.int64), generate

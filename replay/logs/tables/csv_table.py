@@ -112,7 +112,9 @@ class CsvTable(Table):
         yield from ((block, False) for block in reading.blocks(self.source))
         yield padded(b""), True
 
-    def _layout(self, columns: Columns, is_text: list[bool], point: str | None, settled: bool) -> delimited.Layout:
+    def _layout(
+        self, columns: Columns, is_text: list[bool], point: str | None, settled: bool
+    ) -> delimited.Layout:
         context, captured = set(columns.context), columns.captured
         uses = np.where(is_text, delimited.AS_TEXT, delimited.AS_NUMBER)
         uses[[name not in context for name in self.names]] = delimited.UNUSED
