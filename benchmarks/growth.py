@@ -8,7 +8,7 @@ import tempfile
 
 from benchmarks.commands import FORMATS, run, write
 
-SIZES = {"r6b": 20_000_000, "vw-adf": 200_000, "vw": 500_000}
+SIZES = {"r6b": 30_000_000, "vw-adf": 200_000, "vw": 500_000}
 USUAL_SIZE = 2_000_000
 
 
