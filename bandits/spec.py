@@ -1,33 +1,32 @@
 """Specs such as "linucb:kappa=0.5", turned into validated settings."""
 
 import difflib
+import pkgutil
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pydantic import ValidationError
 
-from bandits.auto import Auto
-from bandits.baselines import EpsilonGreedy, Fixed, Random, Ucb
 from bandits.errors import InputError
-from bandits.flinucb_sa import FLinUcbSa
-from bandits.linucb import LinUcb
 from bandits.settings import Settings
-from bandits.thompson import Thompson
 
 __all__ = ["KINDS", "Settings", "parse", "split", "validate"]
 
-_LISTED: list[type[Settings]] = [
-    Random,
-    Fixed,
-    EpsilonGreedy,
-    Ucb,
-    LinUcb,
-    FLinUcbSa,
-    Thompson,
-    Auto,
+_LISTED = [
+    "baselines:Random",
+    "baselines:Fixed",
+    "baselines:EpsilonGreedy",
+    "baselines:Ucb",
+    "linucb:LinUcb",
+    "flinucb_sa:FLinUcbSa",
+    "thompson:Thompson",
+    "auto:Auto",
 ]
-KINDS: dict[str, type[Settings]] = {each.model_fields["kind"].default: each for each in _LISTED}
+KINDS: dict[str, type[Settings]] = {
+    settings.model_fields["kind"].default: settings
+    for settings in (pkgutil.resolve_name(f"bandits.{place}") for place in _LISTED)
+}
 
 
 def split(spec: str) -> tuple[str, dict[str, str]]:

@@ -15,6 +15,7 @@ from bandits.errors import InputError
 from bandits.files import replacing
 from bandits.jit import on_first_compile
 from replay.answer.wording import printable
+from replay.faults import flag
 from replay.logs.checksums import checksum_ahead
 from replay.logs.paths import find_sources
 from replay.options import checked_options
@@ -38,8 +39,7 @@ def replay_and_print(
     try:
         checked_options(options)
     except InputError as error:
-        option = re.sub(r"^\w+", lambda name: "--" + name[0].replace("_", "-"), str(error))
-        raise InputError(option) from None
+        raise InputError(re.sub(r"^\w+", lambda name: flag(name[0]), str(error))) from None
     files = _files_of(logs)
     _check_outputs({"--trace": trace, "--report": report, "--save": save}, files)
     if save and policies and all(spec.strip().startswith(("py:", "column:")) for spec in policies):

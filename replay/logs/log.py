@@ -7,6 +7,7 @@ from typing import Any
 
 from bandits.errors import InputError
 from replay.events import Events
+from replay.faults import flag
 from replay.logs.checksums import checksum
 from replay.logs.detection import detect
 from replay.logs.formats import reader_of
@@ -139,7 +140,7 @@ def _refuse_columns(format: str, source: Source, options: ReadOptions) -> None:
     """An option that would change nothing is refused, lest the user think that it did."""
     for name in ("arm", "reward", "propensity", "pool", "context", "choices", "arm_features"):
         if getattr(options, name):
-            option = "A column: policy" if name == "choices" else "--" + name.replace("_", "-")
+            option = "A column: policy" if name == "choices" else flag(name)
             raise InputError(
                 f"{option} is for tables with named columns, but {source.name} is in the format "
                 f"{format}, which fixes what each field means. Leave it out."

@@ -148,3 +148,17 @@ def test_damage_never_spreads_to_the_next_line(tmp_path_factory, edits):
 
 def test_a_vowpal_wabbit_line_with_a_user_namespace_is_not_r6(tmp_path):
     assert read(tmp_path, "1 2:-1:0.33 3 |user a b\n" * 3)[1].format == "vw"
+
+
+@pytest.mark.parametrize(
+    "number", ["+1", "007", ".5", "1.", "-0.000123", "1.e2", "0.12345678901234568", "3E-25"]
+)
+def test_a_value_is_the_one_that_python_reads(tmp_path, number):
+    events, _ = read(tmp_path, A.replace("2:0.25", f"2:{number}"))
+    assert events[0][0]["2"] == float(number)
+
+
+@pytest.mark.parametrize("number", [".", "-", "1e", "1e+", "1.2.3", "1e999", "--1"])
+def test_a_value_that_is_no_number_is_refused(tmp_path, number):
+    with pytest.raises(InputError, match="line 2"):
+        read(tmp_path, A + A.replace("2:0.25", f"2:{number}"))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from bandits.errors import InputError
 from replay.events import Events
+from replay.faults import flag
 from replay.logs.converted.summary import COLUMN_OPTIONS, Summary
 from replay.logs.options import ReadOptions
 from replay.logs.reader import Reader
@@ -56,7 +57,7 @@ class Converted(Reader):
             if given[name] and given[name] != summary.options.get(name):
                 raise InputError(
                     f"{source.name} is a converted log, whose columns were chosen when it was "
-                    f"written. Leave out --{name.replace('_', '-')}, or convert again with it."
+                    f"written. Leave out {flag(name)}, or convert again with it."
                 )
         for name in self.options.choices:
             if folded(name) not in map(folded, summary.choices):
