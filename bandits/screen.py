@@ -84,12 +84,14 @@ class Screen(NamedTuple):
             return False
         rows, sketches = batch.contexts, self.sketches
         first, end = rows.starts[event], rows.starts[event + 1]
+        logged = self.slots[batch.shown[event]]  # scored first, and seldom in the cache
         sketches.clear_x()
         reads, left_out, unseen = sketches.set_feature(np.uint64(0), 0), 0, 0
         for entry in range(np.uint64(first), np.uint64(end)):
             column, value = self.columns[np.uint32(rows.features[entry])], rows.values[entry]
             if value == 1.0 and column >= 0:
                 reads = sketches.set_feature(np.uint64(column), reads)
+                sketches.fetch_row(logged, np.uint64(column))
             elif value == 1.0 or value == 0.0:
                 left_out, unseen = left_out + 1, unseen + int(value)
             else:

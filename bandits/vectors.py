@@ -112,6 +112,19 @@ def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Start to fetch the line of `array.flat[at]`, which may be out of bounds."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = _pointer(context, builder, array, values, ir.IntType(8))
+        to_read, to_keep, as_data = map(_INDEX, (0, 3, 1))
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), place, to_read, to_keep, as_data)
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64), build
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def filled(_: Any, value: Any) -> Any:
     """A line with the value in every lane."""
 

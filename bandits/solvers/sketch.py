@@ -23,6 +23,7 @@ from bandits.vectors import (
     load,
     load_first,
     pair_products,
+    prefetch,
     shorts,
     store,
     total,
@@ -98,6 +99,13 @@ class Sketches(NamedTuple):
         self.x[column] = 1
         store(self.reads, reads, load(self.row_reads, np.uint64(8) * column, 8))
         return reads + int(np.int64(column // np.uint64(SHORTS))) + 1
+
+    @method
+    def fetch_row(self, slot: int, column: np.uint64) -> None:
+        """Ask for the start of a row ahead of `read_out`. A slot below 0 does no harm."""
+        start = slot * self.entries.shape[1] + self.starts[column]
+        for at in range(0, 4 * SHORTS, SHORTS):
+            prefetch(self.entries, start + min(at, np.int64(column)))
 
     @method
     def finish_x(self, reads: int) -> None:
