@@ -1,6 +1,6 @@
 """`make bench`: everything side by side, written into docs/speed.md.
 
-Each figure is of a whole command, start-up included. A median leaves out the run that compiles.
+Each figure is of a whole command, start-up included. Kernels are compiled beforehand.
 """
 
 import argparse
@@ -16,7 +16,7 @@ from benchmarks.commands import FORMATS, Run, run, write
 from benchmarks.peer_environments import python_of
 
 PAGE = Path(__file__).parents[1] / "docs" / "speed.md"
-TURNS = 3
+TURNS = 5
 END = "<!-- end -->"
 VW_FLAGS = "--explore_eval --cb_explore_adf --epsilon 0.05 -q ua --quiet"
 VW_SCRIPT = """import sys, vowpalwabbit
@@ -70,6 +70,8 @@ class Table:
     def replay(self, name, log, events, policies=("linucb",), options=(), slow=False):
         specs = [word for spec in policies for word in ("-p", spec)]
         command = ["-m", "app", "replay", log, "--json", *specs, *options]
+        if not slow:
+            run(*command)  # compiles the kernels
         self.rows.append(Row(name, events, command, _best_ctr, slow=slow))
 
     def vowpal_wabbit(self):
