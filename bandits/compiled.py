@@ -18,6 +18,7 @@ from bandits.learner import Learner
 from bandits.limits import Limits
 from bandits.models.base import Model
 from bandits.policy import Decision
+from bandits.scout import Scout
 from bandits.settings import Settings
 from bandits.single import encode
 
@@ -34,6 +35,7 @@ class CompiledPolicy:
         self._key = _wrapped(seed)
         self._rule, model = settings.build(self._key)
         self._learner = Learner(settings, model, limits)
+        self._scout = Scout(self._rule)
         self._choices = 0
         self._lock = threading.Lock()
 
@@ -128,12 +130,20 @@ class CompiledPolicy:
 
         def loop(model: Model, *at: int) -> tuple[int, int]:
             screen = self._learner.screen(self._rule).suited_to(batch)
-            return loops.replay(self._rule, model, screen, batch, run, out, *at)
+            reports = self._scout.follow(model, screen, batch, run)
+            try:
+                return loops.replay(self._rule, model, screen, batch, run, reports, out, *at)
+            finally:
+                self._scout.rest()
 
         with self._lock:
             self._learner.drive(batch, order, loop)
             self._learner.check_scale(batch.contexts, order[out.matched], names)
         return out
+
+    def assist(self) -> bool:
+        """Lend this thread to a `replay` that another is in. Returns whether that was of use."""
+        return self._scout.work()
 
     def predict_then_learn(self, batch: Batch) -> Vector:
         """Act as a reward model: predict for every arm of an event, then learn the logged one."""

@@ -11,6 +11,7 @@ from bandits.draws import mix, uniform
 from bandits.jit import bare_kernel, brief_kernel, inline
 from bandits.models.base import Model
 from bandits.rejection import Contest, is_beaten
+from bandits.reports import STRIDE, Reports
 from bandits.rules import Rule
 from bandits.screen import NoScreen, Screen
 
@@ -105,6 +106,7 @@ def replay(
     screen: Screen | NoScreen,
     batch: Batch,
     run: Run,
+    reports: Reports,
     out: Replayed,
     start: int,
     lessons: int,
@@ -120,8 +122,11 @@ def replay(
     for step in range(start, len(run.order)):
         event, draw = run.order[step], mix(run.seed, run.first_event + step)
         shown, pool = batch.shown[event], pool_of(batch, event)
+        if step % STRIDE == 0:
+            reports.announce(step, lessons)
+        report = reports.report_on(step)
         if scores_matter and not is_beaten(
-            run.contest, rule, model, screen, batch, event, mix(draw, SCORING)
+            run.contest, rule, model, screen, batch, event, mix(draw, SCORING), report
         ):
             _record(batch, run, step, draw, out)
         elif run.explore > 0.0:
@@ -131,10 +136,12 @@ def replay(
         if out.matched[step] and run.teachable[step]:
             model.focus(batch, event)
             if lessons + 1 == halt_at or not model.ready(batch, event, shown):
+                reports.announce(-1, lessons)
                 return step, lessons
             lessons += 1
             model.absorb(batch, event, shown, lessons)
-            screen.review(model)
+            screen.review(model, shown)
+    reports.announce(-1, lessons)
     return len(run.order), lessons
 
 

@@ -14,6 +14,7 @@ from bandits.rules import Rule
 from bandits.screen import NoScreen, Screen
 
 _REMEMBERED_WINNERS = 64
+_OUT_OF_THE_RUNNING = -1e300  # finite, since `beats` is relative
 _ROUND, _POOL = 0, 1
 
 
@@ -60,34 +61,73 @@ def is_beaten(
     batch: Batch,
     event: int,
     draw: int,
+    report: tuple[int, int],
 ) -> bool:
-    """Whether a rival beats the logged arm.
+    """Whether a rival beats the logged arm. `report` is a scout's, from `Reports.report_on`.
 
     If not, `contest.scores` has the pool's scores. One that is not the best may be a bound instead.
     """
-    if contest.latest[_POOL] != batch.pools[event]:
-        contest.latest[_POOL], pool = batch.pools[event], pool_of(batch, event)
-        for place in range(len(pool)):
-            contest.offered[index_at(pool, place)] = batch.pools[event]
-    floor = -math.inf
+    (winner, lessons), shown = report, batch.shown[event]
+    holds = winner >= 0 and screen.last_lesson(model, winner) <= lessons
+    if not (holds and screen.last_lesson(model, shown) <= lessons):
+        rival, floor = _screened(contest, rule, model, screen, batch, event, draw)
+    elif winner != shown:
+        return True
+    else:
+        rival, floor = -1, 0.0
+        for item in pool_of(batch, event):
+            stays_beaten = item != shown and screen.last_lesson(model, item) <= lessons
+            contest.scores[item] = _OUT_OF_THE_RUNNING if stays_beaten else math.inf
+    if rival < 0:
+        model.focus(batch, event)
+        rival, _ = _round(contest, _Exactly(contest.scores, floor), rule, model, batch, event, draw)
+    return rival >= 0
+
+
+@inline
+def sure_winner(
+    contest: Contest, rule: Rule, model: Model, screen: Screen, batch: Batch, event: int, draw: int
+) -> int:
+    """By the screen alone: a rival that beats the logged arm, that arm if it beats all, or -1."""
+    rival, floor = _screened(contest, rule, model, screen, batch, event, draw)
+    if rival >= 0:
+        return rival
+    shown = batch.shown[event]
+    for item in pool_of(batch, event):
+        if item != shown and not beats(floor, contest.scores[item]):
+            return -1
+    return int(shown)
+
+
+@inline
+def _screened(
+    contest: Contest,
+    rule: Rule,
+    model: Model,
+    screen: Screen | NoScreen,
+    batch: Batch,
+    event: int,
+    draw: int,
+) -> tuple[int, float]:
     if contest.lazy and screen.glance(batch, event):
-        beaten, floor = _round(contest, screen, rule, model, batch, event, draw)
-        if beaten:
-            return True
-    model.focus(batch, event)
-    return _round(contest, _Exactly(contest.scores, floor), rule, model, batch, event, draw)[0]
+        return _round(contest, screen, rule, model, batch, event, draw)
+    return -1, -math.inf
 
 
 @inline
 def _round(
     contest: Contest, judge: Any, rule: Rule, model: Model, batch: Batch, event: int, draw: int
-) -> tuple[bool, float]:
+) -> tuple[int, float]:
     """Judge the logged arm, then rivals until one surely beats it, late winners first.
 
-    Returns whether one did, and the least that the logged arm scores.
+    Returns that rival, or -1, and the least that the logged arm scores.
     """
     contest.latest[_ROUND] += 1
     number, pool, starts = contest.latest[_ROUND], pool_of(batch, event), batch.contexts.starts
+    if contest.latest[_POOL] != batch.pools[event]:
+        contest.latest[_POOL] = batch.pools[event]
+        for place in range(len(pool)):
+            contest.offered[index_at(pool, place)] = batch.pools[event]
     winners = contest.winners[int(starts[event] == starts[event + 1])]
     floor = ceiling = 0.0
     # One call to the judge serves all three sources of candidates, so that it is compiled once.
@@ -106,8 +146,8 @@ def _round(
             floor, ceiling = low, contest.scores[item]
         elif contest.lazy and beats(low, ceiling):
             _promote(winners, item)
-            return True, floor
-    return False, floor
+            return item, floor
+    return -1, floor
 
 
 @inline

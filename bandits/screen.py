@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bandits.arrays import Indices, Offsets
+from bandits.atomics import acquire, release
 from bandits.batch import Batch
-from bandits.jit import method
+from bandits.jit import inline, method
 from bandits.solvers.ridge import Ridge
 from bandits.solvers.sketch import WIDEST, Sketches
+from bandits.vectors import aligned_zeros
 
 _NARROWEST = 24  # columns; with fewer, the score itself is as quick
 _MOST_NAMES = 4096  # in a batch; each is looked up whenever the loop resumes
@@ -29,12 +31,16 @@ class NoScreen(NamedTuple):
         pass
 
     @method
-    def review(self, model: Any) -> None:
+    def review(self, model: Any, item: int) -> None:
         pass
 
     @method
     def glance(self, batch: Batch, event: int) -> bool:
         return False
+
+    @method
+    def last_lesson(self, model: Any, item: int) -> int:
+        return 0
 
     @method
     def score_range(
@@ -52,6 +58,13 @@ class Screen(NamedTuple):
     columns: Indices  # of each feature of the batch, or -1
     slots: Indices  # of each item
     counts: Offsets  # of the x in hand, and whether the screen is active
+    draws: bool = True  # if not, an arm whose sketch is out of date has no bounds
+
+    def onlooker(self) -> "Screen":
+        """The same screen for another thread, which writes to nothing that they share."""
+        counts = aligned_zeros(4, dtype=np.int64)
+        counts[_ACTIVE] = True
+        return self._replace(sketches=self.sketches.with_own_x(), counts=counts, draws=False)
 
     def suited_to(self, batch: Batch) -> "Screen":
         names = len(batch.feature_keys)
@@ -70,12 +83,14 @@ class Screen(NamedTuple):
                 self.columns[feature] = linear.features.find(batch.feature_keys[feature])
             for item in range(len(self.slots)):
                 self.slots[item] = linear.arms.find(batch.item_keys[item])
-        self.review(model)
+        self.counts[_ACTIVE] = self.usable and model.keeps_ones()
 
     @method
-    def review(self, model: Any) -> None:
-        """After a lesson, which may have changed how the model scales features."""
+    def review(self, model: Any, item: int) -> None:
+        """After the item's lesson, which may also have changed how the model scales features."""
         self.counts[_ACTIVE] = self.usable and model.keeps_ones()
+        if self.counts[_ACTIVE]:
+            _has_sketch(self, model, self.slots[item])  # now, while the arm is in the cache
 
     @method
     def glance(self, batch: Batch, event: int) -> bool:
@@ -102,6 +117,11 @@ class Screen(NamedTuple):
         return True
 
     @method
+    def last_lesson(self, model: Any, item: int) -> int:
+        slot = self.slots[item]
+        return int(model.regressions()[0].arms.used[slot]) if slot >= 0 else 0
+
+    @method
     def score_range(
         self, rule: Any, model: Any, batch: Batch, event: int, item: int, draw: int
     ) -> tuple[float, float]:
@@ -111,13 +131,8 @@ class Screen(NamedTuple):
         if slot < 0:
             mean, mean_slip, spread, slip = 0.0, 0.0, ridge.prior_spread(level, 1.0, size), 0.0
         else:
-            levels = len(ridge.ridges)
-            row, state = slot * levels + level, linear.arms.used[slot] * levels + level
-            if self.drawn_at[slot] != state:
-                if ridge.rooted[row]:
-                    return -math.inf, math.inf
-                self.sketches.draw(slot, ridge.thetas[row], ridge.triangles[row])
-                self.drawn_at[slot] = state
+            if not _has_sketch(self, model, slot):
+                return -math.inf, math.inf
             mean, mean_slip, spread, slip = self.sketches.read_out(slot, self.counts[_READS], size)
         unseen = 0.0
         if self.counts[_UNSEEN]:
@@ -128,6 +143,20 @@ class Screen(NamedTuple):
         if deviations < 0.0:
             least, most = most, least
         return low + deviations * math.sqrt(least), high + deviations * math.sqrt(most)
+
+
+@inline
+def _has_sketch(screen: Screen, model: Any, slot: int) -> bool:
+    """Whether the slot's sketch is up to date, after drawing it if need be."""
+    linear, level, _ = model.regressions()
+    ridge, levels = linear.solver, len(linear.solver.ridges)
+    row, state = slot * levels + level, linear.arms.used[slot] * levels + level
+    if acquire(screen.drawn_at, slot) != state:
+        if ridge.rooted[row] or not screen.draws:
+            return False
+        screen.sketches.draw(slot, ridge.thetas[row], ridge.triangles[row])
+        release(screen.drawn_at, slot, state)
+    return True
 
 
 def screen_for(rule: Any, model: Any) -> Screen | NoScreen:
@@ -141,4 +170,6 @@ def screen_for(rule: Any, model: Any) -> Screen | NoScreen:
         slots, width = 0, 1
     nothing = np.empty(0, np.int32)
     sketches = Sketches.create(slots, width)
-    return Screen(False, sketches, np.full(slots, -1), nothing, nothing, np.zeros(4, np.int64))
+    return Screen(
+        False, sketches, np.full(slots, -1), nothing, nothing, aligned_zeros(4, dtype=np.int64)
+    )

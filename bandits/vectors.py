@@ -1,6 +1,6 @@
 """Vector instructions, spelled out for loops that the compiler would not vectorise well.
 
-In a kernel, `load` gives a cache line of an array as one value, whose *lanes* `+`, `-` and `*`
+In a kernel, `load` gives a cache line of an array as one value, whose *lanes* `+` and `*`
 treat one by one. The compiler splits it to fit whatever registers the machine has.
 """
 
@@ -16,7 +16,7 @@ from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import DTypeLike, NDArray
 
 LINE_BYTES = 64
-DOUBLES, SINGLES, SHORTS = 8, 16, 32  # in one line
+DOUBLES, SHORTS = 8, 32  # in one line
 _FAST = ["reassoc", "contract"]
 _INDEX = ir.IntType(32)
 
@@ -73,7 +73,8 @@ def _first(builder: Any, wanted: Any, count: int) -> Any:
     return builder.icmp_signed("<", lanes, repeated(builder, wanted, count))
 
 
-def _pointer(context: Any, builder: Any, array: Any, values: Any, vector: Any) -> Any:
+def pointer(context: Any, builder: Any, array: Any, values: Any, vector: Any) -> Any:
+    """For intrinsics: `address`, of the first two values, as a pointer to another type."""
     return builder.bitcast(address(context, builder, array, *values[:2]), vector.as_pointer())
 
 
@@ -83,7 +84,7 @@ def load(_: Any, array: Any, at: Any, count: Any = None) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = context.get_value_type(signature.return_type)
-        return builder.load(_pointer(context, builder, array, values, vector), align=1)
+        return builder.load(pointer(context, builder, array, values, vector), align=1)
 
     lanes = Lanes(array.dtype, getattr(count, "literal_value", None))
     return lanes(array, types.int64, count or types.none), build
@@ -95,7 +96,7 @@ def load_first(_: Any, array: Any, at: Any, count: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = context.get_value_type(signature.return_type)
-        place = _pointer(context, builder, array, values, vector)
+        place = pointer(context, builder, array, values, vector)
         arguments = place, _INDEX(1), _first(builder, values[2], vector.count), vector(None)
         return call(builder, f"llvm.masked.load.{_suffix(vector)}.p0", vector, *arguments)
 
@@ -105,7 +106,7 @@ def load_first(_: Any, array: Any, at: Any, count: Any) -> Any:
 @intrinsic  # type: ignore[untyped-decorator]
 def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _pointer(context, builder, array, values, values[2].type), align=1)
+        builder.store(values[2], pointer(context, builder, array, values, values[2].type), align=1)
         return context.get_dummy_value()
 
     return (types.void(array, types.int64, lanes), build) if lanes.dtype == array.dtype else None
@@ -116,7 +117,7 @@ def prefetch(_: Any, array: Any, at: Any) -> Any:
     """Start to fetch the line of `array.flat[at]`, which may be out of bounds."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        place = _pointer(context, builder, array, values, ir.IntType(8))
+        place = pointer(context, builder, array, values, ir.IntType(8))
         to_read, to_keep, as_data = map(_INDEX, (0, 3, 1))
         call(builder, "llvm.prefetch.p0", ir.VoidType(), place, to_read, to_keep, as_data)
         return context.get_dummy_value()
@@ -136,14 +137,11 @@ def filled(_: Any, value: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def total(_: Any, lanes: Any) -> Any:
+    """The sum of lanes of integers."""
+
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = values[0].type
-        if isinstance(lanes.dtype, types.Integer):
-            return call(
-                builder, f"llvm.vector.reduce.add.{_suffix(vector)}", vector.element, values[0]
-            )
-        name, zero = f"llvm.vector.reduce.fadd.{_suffix(vector)}", vector.element(-0.0)
-        return call(builder, name, vector.element, zero, values[0], fastmath=_FAST)
+        name = f"llvm.vector.reduce.add.{_suffix(values[0].type)}"
+        return call(builder, name, values[0].type.element, values[0])
 
     return lanes.dtype(lanes), build
 
@@ -213,5 +211,4 @@ def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
 
 
 _define(operator.add, "add")
-_define(operator.sub, "sub")
 _define(operator.mul, "mul")

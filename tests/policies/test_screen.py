@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from bandits import Limits, create
-from bandits.batch import Batch, Sparse
 from bandits.jit import kernel
 from bandits.loops import offer_starts
 from bandits.solvers.sketch import WIDEST, Sketches
+from tests.policies.binary_logs import binary_log
 
 
 @kernel
@@ -35,29 +35,6 @@ def test_bounds_hold_and_are_close(width):
         mean, mean_slip, spread, slip = sketched(sketches, theta, packed, columns)
         assert abs(mean - theta @ x) <= mean_slip <= x.sum() * abs(theta).max() / 30_000 + 1e-290
         assert abs(spread - x @ inverse @ x) <= slip <= x.sum() ** 2 * inverse.max() / 30_000
-
-
-def log(random, first_arm, width, odd_values):
-    """Eight arms on offer, and features in no order, some of them common and some rare."""
-    events, present = 500, random.random((500, width)) < np.linspace(0.7, 0.01, width) ** 2
-    present[random.random(events) < 0.15] = False
-    features = np.concatenate([random.permutation(np.flatnonzero(row)) for row in present])
-    values = np.ones(len(features))
-    if odd_values:
-        values[random.integers(len(values), size=40)] = random.choice(odd_values, 40)
-    starts = np.concatenate([[0], np.cumsum(present.sum(axis=1))])
-    shown = random.integers(8, size=events).astype(np.int32)
-    return Batch(
-        np.arange(1, width + 1),
-        Sparse(starts, features.astype(np.int32), values),
-        np.arange(first_arm, first_arm + 8),
-        Sparse.empty(8),
-        np.array([0, 8]),
-        np.arange(8, dtype=np.int32),
-        np.zeros(events, np.int32),
-        shown,
-        (random.random(events) < 0.1 + 0.5 * present[np.arange(events), shown]).astype(float),
-    )
 
 
 @pytest.mark.parametrize(
@@ -88,7 +65,7 @@ def test_replay_equals_scoring_every_arm(spec, limits, odd_values):
     screened, plain = create(spec, 1, limits), create(spec, 1, limits)
     # Arms come and go, and so do features, until there are too many for a screen.
     for number, width in enumerate([30, 30, 40, 40, 70, 70, 70, 40, 300]):
-        batch = log(random, 2 * number, width, odd_values)
+        batch = binary_log(random, 2 * number, width, odd_values)
         got = screened.replay(batch, 500 * number)
         wanted = plain.replay(batch, 500 * number, predictions=np.zeros(offer_starts(batch)[-1]))
         assert np.array_equal(got.chance, wanted.chance)

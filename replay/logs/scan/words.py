@@ -10,7 +10,7 @@ from numba.extending import intrinsic
 
 from bandits.arrays import Bytes
 from bandits.jit import inline
-from bandits.vectors import address, repeated
+from bandits.vectors import pointer, repeated
 
 TAB, LINE_FEED, RETURN, SPACE, QUOTE = b'\t\n\r "'
 
@@ -20,8 +20,7 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def _loaded(context: Any, builder: Any, kind: Any, text: Any, at: Any, loaded: Any) -> Any:
-    pointer = builder.bitcast(address(context, builder, kind, text, at), loaded.as_pointer())
-    return builder.load(pointer, align=1)
+    return builder.load(pointer(context, builder, kind, (text, at), loaded), align=1)
 
 
 def _load(bits: int, result: Any) -> Any:
