@@ -1,12 +1,12 @@
 """The options of a replay or a sweep: those that shape the answer, and those of the machine."""
 
-import os
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from bandits.errors import InputError
+from replay.cores import usable_cores
 from replay.estimators import ESTIMATORS
 from replay.faults import first_fault
 from replay.logs.options import ReadOptions
@@ -45,8 +45,7 @@ class Resources(BaseModel):
 
     @property
     def cores(self) -> int:
-        allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
-        return self.threads or allowed or os.cpu_count() or 1
+        return self.threads or usable_cores()
 
 
 def checked_options(given: dict[str, Any]) -> tuple[Options, Resources]:

@@ -14,6 +14,7 @@ from app.cli.table import show
 from bandits.errors import InputError
 from bandits.files import replacing
 from bandits.jit import on_first_compile
+from replay.answer.ranking import ranking
 from replay.answer.wording import printable
 from replay.faults import flag
 from replay.logs.checksums import checksum_ahead
@@ -96,7 +97,7 @@ def _save(result: replay.Result, path: Path) -> None:
     ]
     if not rows:
         raise InputError("--save: the run ended with none of Armchair's own policies to save.")
-    best = max(rows, key=lambda row: (row.ctr is not None, row.ctr or 0.0))
+    best = rows[ranking([vars(row) for row in rows], None)[1]]
     result.policies[best.policy].save(path)
     print(f"Saved {printable(best.policy)} to {path}.", file=sys.stderr)
 

@@ -12,7 +12,7 @@ from starlette.responses import Response
 from starlette.types import Receive, Scope
 
 from app.http.access import Headers
-from app.http.bodies import check_json_type, parse_json
+from app.http.json_bodies import check_json_type, parse_json
 from app.routes import decisions
 from app.service import Service
 

@@ -16,9 +16,10 @@ from bandits.arrays import Matrix
 from batchrl import batch_tdq, flspi, lspi, lstdq
 from batchrl.traffic import control, roads
 from batchrl.traffic.learning import STEPS, TOLERANCE, prepare
+from batchrl.traffic.lights import DECISION_SECONDS
 from batchrl.traffic.mdp import Samples
-from batchrl.traffic.roads import DECISION_SECONDS, Grid
-from replay.options import Resources
+from batchrl.traffic.roads import Grid
+from replay.cores import usable_cores
 
 GRIDS = (Grid(7, 9), Grid(14, 9), Grid(14, 18), Grid(28, 18))
 PERIODS = (10, 20, 30)
@@ -125,7 +126,7 @@ def _pool() -> Pool:
     """SUMO runs one simulation to a process. Ctrl-C is left to this one, which ends the others."""
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # which the workers inherit
     try:
-        return get_context("spawn").Pool(min(Resources().cores, _MOST_WORKERS))
+        return get_context("spawn").Pool(min(usable_cores(), _MOST_WORKERS))
     finally:
         signal.signal(signal.SIGINT, handler)
 

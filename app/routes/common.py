@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Path, Request
 from pydantic import BaseModel
 
-from app.http.bodies import JsonRoute
+from app.http.json_bodies import JsonRoute
 from app.service import Service
 
 Responses = dict[int | str, dict[str, Any]]

@@ -56,7 +56,7 @@ class Decisions:
     ) -> Choice:
         """Choose an arm, and return once the decision is durable.
 
-        `context` and `arms` are parsed JSON that `app.http.bodies.parse_json` let through.
+        `context` and `arms` are parsed JSON that `app.http.json_bodies.parse_json` let through.
         A `deferred` event is learned only if it is activated.
         """
         live = self._registry.by_name.get(name)

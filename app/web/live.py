@@ -4,7 +4,7 @@ from typing import Any
 
 from fastapi import Request, Response
 
-from app.http.bodies import parse_json
+from app.http.json_bodies import parse_json
 from app.routes.common import TheService
 from app.service import Service
 from app.service.logs import POLICY_PREFIX

@@ -10,7 +10,8 @@ import numpy as np
 
 from bandits.arrays import Vector
 from batchrl.traffic import mdp
-from batchrl.traffic.roads import DECISION_SECONDS, Axes, Network, Roads
+from batchrl.traffic.lights import DECISION_SECONDS, Axes, Roads
+from batchrl.traffic.roads import Network
 
 Controller = Callable[[Roads], Axes]
 Starmap = Callable[..., Iterable[Any]]  # itertools', or a process pool's

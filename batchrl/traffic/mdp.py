@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bandits.arrays import Matrix, Offsets, Vector
 from bandits.jit import kernel
-from batchrl.traffic.roads import LANES_PER_AXIS, Axes, Lanes
+from batchrl.traffic.lights import LANES_PER_AXIS, Axes, Lanes
 
 QUEUE_THRESHOLDS = (6, 14)  # L₁ and L₂, in vehicles
 RED_THRESHOLD = 130  # T₁, in seconds

@@ -1,4 +1,4 @@
-"""A grid of signalled junctions in SUMO, with its traffic."""
+"""Building a grid of signalled junctions in SUMO, and starting it with its traffic."""
 
 import os
 import subprocess
@@ -9,20 +9,13 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bandits.errors import InputError
+from batchrl.traffic.lights import EAST_WEST, LANES_PER_AXIS, NORTH_SOUTH, Roads, axis_of
 
-EAST_WEST, NORTH_SOUTH = 0, 1
-LANES_PER_AXIS = 4  # two roads in, of two lanes each
-DECISION_SECONDS = 10
-YELLOW_SECONDS = 3  # the start of a decision that changes the lights
 ROAD_METRES = 150
 SPEED = 11.1  # m/s
-ARRIVALS = (0.12, 0.06)  # vehicles a second on each road into the grid, by axis
-
-Axes = NDArray[np.int8]  # the axis that has green, by junction
-Lanes = NDArray[np.int64]  # a number for each junction, axis and lane
+ARRIVALS = {EAST_WEST: 0.12, NORTH_SOUTH: 0.06}  # vehicles a second on each road into the grid
 
 
 class Grid(NamedTuple):
@@ -39,56 +32,6 @@ class Grid(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.columns}x{self.rows}"
-
-
-class Roads:
-    """A running simulation. SUMO allows one at a time in a process."""
-
-    def __init__(self, sumo: Any) -> None:
-        self._sumo = sumo
-        self._signals: list[str] = list(sumo.trafficlight.getIDList())
-        self._lanes: list[str] = []
-        self._greens: list[list[str]] = []
-        for signal in self._signals:
-            self._add(signal)
-        self.green: Axes = np.full(len(self._signals), EAST_WEST, np.int8)
-        self.queues: Lanes = np.zeros((len(self._signals), 2, LANES_PER_AXIS), np.int64)
-        self.red_seconds: Lanes = np.zeros_like(self.queues)
-        self.seconds = 0
-        self.arrived = 0
-        for signal, greens in zip(self._signals, self._greens, strict=True):
-            sumo.trafficlight.setRedYellowGreenState(signal, greens[EAST_WEST])
-
-    def step(self, green: Axes) -> None:
-        """Give green to these axes until the next decision."""
-        show = self._sumo.trafficlight.setRedYellowGreenState
-        changed = np.flatnonzero(green != self.green)
-        for j in changed:
-            show(self._signals[j], self._greens[j][self.green[j]].lower().replace("g", "y"))
-        self._advance(YELLOW_SECONDS)
-        for j in changed:
-            show(self._signals[j], self._greens[j][green[j]])
-        self._advance(DECISION_SECONDS - YELLOW_SECONDS)
-        self.green = green.copy()
-        # Moving vehicles count too, or a queue would seem gone as soon as it began to roll.
-        counts = map(self._sumo.lane.getLastStepVehicleNumber, self._lanes)
-        self.queues = np.fromiter(counts, np.int64).reshape(self.queues.shape)
-        self.red_seconds = self.red_seconds + DECISION_SECONDS
-        self.red_seconds[np.arange(len(green)), green] = 0
-
-    def _advance(self, seconds: int) -> None:
-        for _ in range(seconds):
-            self._sumo.simulationStep()
-            self.arrived += self._sumo.simulation.getArrivedNumber()
-        self.seconds += seconds
-
-    def _add(self, signal: str) -> None:
-        lights = self._sumo.trafficlight
-        lanes = lights.getControlledLanes(signal)  # one for each letter of a state
-        states = [phase.state for phase in lights.getAllProgramLogics(signal)[0].phases]
-        by_axis = {_axis(self._sumo, lanes[s.index("G")]): s for s in states if "G" in s}
-        self._greens.append([by_axis[EAST_WEST], by_axis[NORTH_SOUTH]])
-        self._lanes += sorted(set(lanes), key=lambda lane: (_axis(self._sumo, lane), lane))
 
 
 class Network:
@@ -146,7 +89,7 @@ class Network:
             roads = edge.getIDList()
             leading_to = {edge.getToJunction(road): road for road in roads}
             return [
-                (road, leading_to[start], _axis(sumo, f"{road}_0"))
+                (road, leading_to[start], axis_of(sumo, f"{road}_0"))
                 for road in roads
                 if (start := edge.getFromJunction(road)) not in signals
             ]
@@ -183,11 +126,6 @@ def require_sumo() -> tuple[Any, Path]:
             "Install it with `pip install '.[traffic]'` in the checkout."
         ) from None
     return libsumo, Path(sumo.SUMO_HOME) / "bin"
-
-
-def _axis(sumo: Any, lane: str) -> int:
-    (x0, y0), *_, (x1, y1) = sumo.lane.getShape(lane)
-    return EAST_WEST if abs(x1 - x0) > abs(y1 - y0) else NORTH_SOUTH
 
 
 def _flags(options: dict[str, Any]) -> list[str]:
