@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from bandits.arrays import Indices, Keys, Offsets, Vector
 from bandits.batch import Batch, Sparse
 from bandits.features import key_of
+
+_SHARED_ONES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,16 @@ class Events:
             self.shown,
             self.rewards,
         )
+
+
+def ones(count: int) -> Vector:
+    """The values of binary features. All batches share them, so nobody may write to them."""
+    return _shared_ones()[:count] if count <= _SHARED_ONES else np.ones(count)
+
+
+@cache
+def _shared_ones() -> Vector:
+    return np.ones(_SHARED_ONES)
 
 
 def _keys(names: Sequence[str]) -> Keys:

@@ -14,7 +14,7 @@ import numpy as np
 
 from bandits.batch import Sparse
 from replay.engine.steps import Step
-from replay.events import Events
+from replay.events import Events, ones
 from replay.players.base import Extent
 
 _LENGTH = struct.Struct("<Q")
@@ -68,8 +68,6 @@ def _narrowed(array: np.ndarray) -> np.ndarray:
 class _Reader:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
-        # Binary features are millions of ones, which every step can share.
-        self._ones = np.ones(0)
 
     def rebuild(self, described: Any) -> Any:
         kind, parts = described
@@ -87,8 +85,5 @@ class _Reader:
             raise OSError(f"{self._file.name}: the temporary copy of the log is cut off")
         if stored_length == length:
             return stored.astype(dtype, copy=False)
-        if stored[0] != 1 or dtype != self._ones.dtype.str:
-            return np.full(length, stored[0], dtype)
-        if length > len(self._ones):
-            self._ones = np.ones(2 * length)
-        return self._ones[:length]
+        is_ones = stored[0] == 1 and np.dtype(dtype) == np.float64
+        return ones(length) if is_ones else np.full(length, stored[0], dtype)

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from bandits.arrays import Bytes
 from bandits.batch import Sparse
 from bandits.features import MAX_MAGNITUDE
-from replay.events import Events
+from replay.events import Events, ones
 from replay.logs import r6_scan as r6
 from replay.logs.limits import MAX_FEATURES, MAX_POOL
 from replay.logs.reading import NOT_IN_POOL, Reading, quoted
 from replay.logs.source import Source
 
+# Most of a line is its pool, which a batch holds once. Each batch costs a policy some 0.5 ms.
+_BLOCK_SCALE = 4
 _EXPECTED = {
     r6.TIME: "a timestamp",
     r6.ARTICLE: "the shown article",
@@ -35,7 +37,7 @@ class Parser:
 
     def parse(self, source: Source) -> Iterator[Events]:
         self._scan.tally[r6.LINE] = 0
-        for block in self._reading.blocks(source):
+        for block in self._reading.blocks(source, _BLOCK_SCALE):
             at = 0
             while at < len(block):
                 at = self._fill(source, block, at)
@@ -72,9 +74,9 @@ class Parser:
         spans = scan.arm_spans[scan.item_arms[:items]].tolist()
         return Events(
             feature_names=list(map(str, scan.indices[:features].tolist())),
-            contexts=_first_rows(scan.contexts, events),
+            contexts=self._first_rows(scan.contexts, events),
             item_ids=[str(block.data[start:end], "utf-8") for start, end in spans],
-            item_features=_first_rows(scan.item_features, items),
+            item_features=self._first_rows(scan.item_features, items),
             pool_starts=scan.pool_starts[: pools + 1].copy(),
             pool_items=scan.pool_items[: scan.pool_starts[pools]].copy(),
             pools=scan.pools[:events].copy(),
@@ -82,8 +84,7 @@ class Parser:
             rewards=scan.rewards[:events].copy(),
         )
 
-
-def _first_rows(rows: Sparse, count: int) -> Sparse:
-    end = rows.starts[count]
-    starts = rows.starts[: count + 1]
-    return Sparse(starts.copy(), rows.features[:end].copy(), rows.values[:end].copy())
+    def _first_rows(self, rows: Sparse, count: int) -> Sparse:
+        end = rows.starts[count]
+        values = rows.values[:end].copy() if self._valued else ones(end)
+        return Sparse(rows.starts[: count + 1].copy(), rows.features[:end].copy(), values)

@@ -35,12 +35,13 @@ class Reading:
     _skips: dict[str, _Skips] = field(default_factory=dict)
     _warnings: dict[str, str] = field(default_factory=dict)
 
-    def blocks(self, source: Source) -> Iterator[Bytes]:
+    def blocks(self, source: Source, scale: int = 1) -> Iterator[Bytes]:
         """The file as whole lines of valid UTF-8, each ending in a line feed.
 
         A block is overwritten by the next. At least 64 bytes past its end are safe to load.
+        It is about `scale` times the usual size.
         """
-        for block, stored_bytes in source.blocks(self.warn):
+        for block, stored_bytes in source.blocks(self.warn, scale=scale):
             self.advance(stored_bytes)
             yield block
 

@@ -87,11 +87,13 @@ class Source:
         """Up to 50 lines from the start, stripped, and without the blank ones."""
         return [line for line in map(str.strip, self.head.split("\n")) if line][:50]
 
-    def blocks(self, warn: Warn, size: int | None = None) -> Iterator[tuple[Bytes, int]]:
+    def blocks(
+        self, warn: Warn, size: int | None = None, scale: int = 1
+    ) -> Iterator[tuple[Bytes, int]]:
         """Blocks of whole lines, each with the number of stored bytes that it took."""
         with self._text() as (text, file):
             before = 0
-            for block in self._whole_lines(text, size or BLOCK_BYTES):
+            for block in self._whole_lines(text, size or scale * BLOCK_BYTES):
                 if block.max() > 127:
                     block = padded(mend(block.tobytes(), self.name, warn))
                 yield block, file.tell() - before

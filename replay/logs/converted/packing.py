@@ -17,16 +17,16 @@ from bandits.arrays import Indices, Offsets, Vector
 from bandits.batch import Sparse
 from bandits.features import CONSTANT, MAX_MAGNITUDE
 from bandits.jit import bare_kernel
-from replay.events import Events
+from replay.events import Events, ones
 from replay.logs.builder import Names
 from replay.logs.limits import MAX_FEATURES, MAX_POOL
 
 _INTEGERS = ("|u1", "<u2", "<u4")
 _FLOAT = "<f8"
-_ONES = np.ones(1 << 20)  # shared by all batches of binary features, which saves writing them
 
 
-def pack(events: Events) -> bytes:
+def pack(events: Events, first: int) -> bytes:
+    """`first` is the number of the batch's first event."""
     arrays = {
         **_sparse_arrays("context", events.contexts),
         **_sparse_arrays("item", events.item_features),
@@ -38,6 +38,7 @@ def pack(events: Events) -> bytes:
     }
     arrays = {name: _narrowed(array) for name, array in arrays.items()}
     header = {
+        "first": first,
         "features": list(events.feature_names),
         "items": list(events.item_ids),
         "outcomes": _checksum(events.rewards, events.propensities, events.weights),
@@ -85,7 +86,7 @@ def _places(events: Events, items: Indices) -> Offsets:
     return np.where(keys[found] == wanted, found - events.pool_starts[events.pools] + 1, 0)
 
 
-def unpack(packed: bytes, choices: Sequence[str], **columns: Any) -> Events:
+def unpack(packed: bytes, first: int, choices: Sequence[str], **columns: Any) -> Events:
     """The batch, given its other fields. Kernels check no bounds, so this checks everything.
 
     Damage raises ValueError, KeyError, TypeError or IndexError.
@@ -95,6 +96,7 @@ def unpack(packed: bytes, choices: Sequence[str], **columns: Any) -> Events:
     _require(checksum == crc32(memoryview(packed)[4:]))
     header = json.loads(packed[8 : 8 + length])
     _require(header["outcomes"] == _checksum(**columns))
+    _require(header.get("first", first) == first)  # The key is optional.
     arrays, at = {}, 8 + length
     for name, type, count in header["arrays"]:
         _require(
@@ -138,7 +140,7 @@ def _sparse(kind: str, arrays: dict[str, NDArray[Any]], rows: int, width: int) -
     _require(len(sizes) == rows and not _repeats(starts, features, np.full(width, -1)))
     count = len(features)
     if (stored := arrays.get(f"{kind}_values")) is None:
-        return Sparse(starts, features, _ONES[:count] if count <= len(_ONES) else np.ones(count))
+        return Sparse(starts, features, ones(count))
     _require(len(stored) == count)
     return Sparse(starts, features, within(stored, -MAX_MAGNITUDE, MAX_MAGNITUDE))
 

@@ -96,7 +96,9 @@ class _Writer:
             "reward": events.rewards,
             **({} if events.propensities is None else {"propensity": events.propensities}),
             "weight": np.ones(count) if events.weights is None else events.weights,
-            BATCH_COLUMN: pl.Series([None, pack(events)]).gather(np.arange(1, count + 1) // count),
+            BATCH_COLUMN: pl.Series([None, pack(events, self._written)]).gather(
+                np.arange(1, count + 1) // count
+            ),
         }
         self._written += count
         return pl.DataFrame(columns)
