@@ -122,7 +122,6 @@ class Source:
         buffer = bytearray(size + PADDING)
         filled = passed = 0
         while True:
-            # Only the line that was carried over can be longer than one read.
             if filled + size + PADDING > len(buffer):
                 buffer = buffer[:filled] + bytes(size + filled + PADDING)
             carried, goal = filled, filled + size
@@ -132,12 +131,7 @@ class Source:
             if ended and filled and buffer[filled - 1] != ord("\n"):
                 buffer[filled] = ord("\n")
                 filled += 1
-            first_end = buffer.find(b"\n", carried, filled)
-            if (filled if first_end < 0 else first_end) > MAX_LINE_BYTES:
-                raise InputError(
-                    f"{self.name}, line {self._line_at(passed)}: the line is longer than the "
-                    f"limit of {MAX_LINE_BYTES >> 20} MB. A log has one event to a line."
-                )
+            self._check_lengths(buffer, filled, passed)
             if end := buffer.rfind(b"\n", carried, filled) + 1:
                 yield np.frombuffer(buffer, np.uint8, end)
                 buffer[: filled - end] = buffer[end:filled]
@@ -145,6 +139,17 @@ class Source:
                 passed += end
             if ended:
                 return
+
+    def _check_lengths(self, buffer: bytearray, filled: int, passed: int) -> None:
+        start = 0
+        while filled - start > MAX_LINE_BYTES:
+            end = buffer.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)
+            if end < 0:
+                raise InputError(
+                    f"{self.name}, line {self._line_at(passed + start)}: the line is longer than "
+                    f"the limit of {MAX_LINE_BYTES >> 20} MB. A log has one event to a line."
+                )
+            start = end + 1
 
     def _line_at(self, offset: int) -> int:
         """Count lines only when a message needs it, which spares every other read the scan."""

@@ -12,7 +12,7 @@ import pytest
 import zstandard
 
 from bandits.errors import InputError
-from replay.logs import File, ReadOptions, open_log, preview
+from replay.logs import File, ReadOptions, open_log, preview, source
 from replay.logs.reading import Stopped
 from tests.logs.helpers import as_jsonl, events_in, read, write
 from tests.logs.test_json_lines import served
@@ -163,3 +163,17 @@ def test_every_format_has_a_preview(tmp_path, format):
     seen = preview(write(tmp_path / "log", LOGS[format]), rows=3)
     assert (seen.format, len(seen.rows), seen.problem) == (format, 3, None)
     assert seen.choosable == (format in ("csv", "tsv", "jsonl", "armchair"))
+
+
+@pytest.mark.parametrize("size", [7, 30, 64, 1000])
+@pytest.mark.parametrize("ending", ["", "\n", "\nlast\n"])
+def test_the_limit_on_a_line_is_the_same_in_blocks_of_any_size(tmp_path, monkeypatch, size, ending):
+    monkeypatch.setattr(source, "MAX_LINE_BYTES", 30)
+
+    def blocks(length):
+        path = write(tmp_path / "log", "short\n" * 9 + "x" * length + ending)
+        return [block.tobytes() for block, _ in source.Source(File(path)).blocks(print, size)]
+
+    assert b"x" * 30 + b"\n" in b"".join(blocks(30))
+    with pytest.raises(InputError, match="line 10: the line is longer"):
+        blocks(31)
