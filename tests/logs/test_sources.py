@@ -103,9 +103,9 @@ def test_folders_and_globs_are_read_in_natural_order(tmp_path):
     assert [event.reward for event in events_in(given)] == [10, 1]
     checksum = hashlib.sha256(b"".join(path.read_bytes() for path in given)).hexdigest()
     assert open_log(given).checksum() == checksum
-    for source, message in [("x*", "no file matches"), ("x", "no such file")]:
+    for name, message in [("x*", "no file matches"), ("x", "no such file")]:
         with pytest.raises(InputError, match=message):
-            open_log(tmp_path / source)
+            open_log(tmp_path / name)
     with pytest.raises(InputError, match="No such file"):
         open_log(File(tmp_path / "may/day*"))
 
