@@ -119,7 +119,7 @@ class Source:
             yield as_utf8(stream, self._start, self.encoding, self.name), file
 
     def _whole_lines(self, text: io.RawIOBase, size: int) -> Iterator[Bytes]:
-        buffer = bytearray(size + PADDING)
+        buffer = bytearray(size + size // 16 + PADDING)  # with room for the line carried over
         filled = passed = 0
         while True:
             if filled + size + PADDING > len(buffer):
