@@ -1,7 +1,7 @@
 """The batch of events that every reader yields."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -37,6 +37,15 @@ class Events:
 
     def __len__(self) -> int:
         return len(self.shown)
+
+    def unshared(self) -> "Events":
+        """With a copy of whatever values came from `ones`."""
+
+        def own(rows: Sparse) -> Sparse:
+            is_shared = rows.values.base is _shared_ones()
+            return rows._replace(values=rows.values.copy()) if is_shared else rows
+
+        return replace(self, contexts=own(self.contexts), item_features=own(self.item_features))
 
     @cached_property
     def pool_sizes(self) -> Offsets:

@@ -22,7 +22,7 @@ from replay.logs.paths import find_sources
 from replay.options import checked_options
 from replay.outputs import check_output
 
-_COMPILING = "Compiling for this machine, which can take half a minute. Later runs skip this."
+_COMPILING = "Compiling for this machine, which can take a minute. Later runs skip this."
 
 
 def replay_and_print(

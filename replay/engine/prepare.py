@@ -25,7 +25,7 @@ def prepare(log: Log, profile: Profile, plan: Plan) -> Iterator[Step]:
 
 def _surveyed(log: Log, profile: Profile) -> Iterator[Step]:
     thinning = Thinning()
-    for events in log.batches():
+    for events in log.batches(read_only=True):
         first = profile.events
         weights = np.ones(len(events)) if events.weights is None else events.weights
         if events.propensities is None:

@@ -30,8 +30,11 @@ class Log:
         self._current = Reading()
         self._finished: Reading | None = None
 
-    def batches(self) -> Iterator[Events]:
-        """Pass over the log. No batch is empty, and a log with no usable event is an error."""
+    def batches(self, *, read_only: bool = False) -> Iterator[Events]:
+        """Pass over the log. No batch is empty, and a log with no usable event is an error.
+
+        `read_only` promises not to change the batches, which lets them share memory.
+        """
         total = sum(source.size for source in self.sources)
         reading = Reading(self._reader.options.skip_bad, max(total, 1), stop=self._stop)
         self._current = reading
@@ -39,7 +42,7 @@ class Log:
         for events in self._reader.batches(reading):
             if len(events):
                 empty = False
-                yield events
+                yield events if read_only else events.unshared()
         if empty:
             where = ", ".join(self.names[:3]) + (", ..." if len(self.names) > 3 else "")
             why = reading.warnings if reading.skipped else []

@@ -146,3 +146,12 @@ def test_a_file_of_version_1_still_reads(tmp_path):
     events, log = read(Path(__file__).with_name("converted-v1.parquet"))
     assert events == events_in(write(tmp_path / "log", LOGS["dsjson"]))
     assert log.skipped == 5
+
+
+def test_changing_one_batch_changes_no_other(tmp_path):
+    original = write(tmp_path / "log", LOGS["r6b"])
+    convert(original, tmp_path / "log.parquet")
+    for path in (original, tmp_path / "log.parquet") * 2:
+        [batch] = open_log(path).batches()
+        assert set(batch.contexts.values) == {1}
+        batch.contexts.values[:] = 0.5
