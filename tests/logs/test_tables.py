@@ -240,6 +240,22 @@ def test_quantities_stored_as_text_are_pointed_out():
     assert '"price" holds numbers as text' in warning
 
 
+@pytest.mark.parametrize("kind", ["jsonl", "parquet"])
+def test_many_whole_numbers_stored_as_text_are_pointed_out(tmp_path, kind):
+    records = [
+        {"arm": "a", "click": 1, "age": str(n), "month": str(n % 12), "postcode": f"{n:05}"}
+        for n in range(18, 80)
+    ]
+    [warning] = read(write_table(tmp_path / f"log.{kind}", records), context="*")[1].warnings
+    assert '"age" holds numbers as text' in warning
+
+
+def test_an_arm_written_with_and_without_a_point_is_pointed_out(tmp_path):
+    log = write(tmp_path / "log.csv", "arm,click,x\n7,1,1\n70,0,1\n7.0,0,2\n")
+    [warning] = read(log, context="x")[1].warnings
+    assert '"7" and "7.0" look alike' in warning
+
+
 @pytest.mark.parametrize("kind", ["csv", "jsonl", "parquet", "frame"])
 def test_json_in_a_cell_of_text_is_read_alike_everywhere(tmp_path, kind):
     cells = {"context": '{"x": 0.37}', "user": '{"age": 3}', "tags": '["a"]', "note": "[draft]"}

@@ -13,6 +13,7 @@ _LIKELY_NAMES = {
     "propensity": ("propensity_score", "pscore", "prob"),
 }
 _MOST_CATEGORIES = 2000  # among more, such as random ids, a likeness is chance
+_MOST_CODES = 12  # whole numbers, such as months, that may well be meant as categories
 _QUANTITY = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?")
 
 
@@ -36,6 +37,7 @@ def lookalikes(kind: str, names: Iterable[str]) -> list[str]:
     seen: dict[str, str] = {}
     for name in sorted(names):
         plain = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+        plain = plain.removesuffix(".0")  # pandas writes 7.0 for 7 in a column with gaps
         if (other := seen.setdefault(plain, name)) != name:
             return [
                 f"The {kind} {quoted(other)} and {quoted(name)} look alike, but are taken as "
@@ -66,5 +68,10 @@ class Categories:
             f"The column {quoted(column)} holds numbers as text, so each is taken as a category. "
             "If it is a quantity, store it as numbers."
             for column, texts in sorted(values.items())
-            if all(map(_QUANTITY.fullmatch, texts)) and any("." in text for text in texts)
+            if _are_quantities(texts)
         ]
+
+
+def _are_quantities(texts: Sequence[str]) -> bool:
+    unlike_codes = len(texts) > _MOST_CODES or any("." in text for text in texts)
+    return unlike_codes and all(map(_QUANTITY.fullmatch, texts))
