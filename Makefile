@@ -3,7 +3,10 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench clean
+# The tests start hundreds of processes, and each would else compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo install test kernels lint bench clean
 
 demo: $(VENV)/installed
 	mkdir -p build
@@ -11,9 +14,14 @@ demo: $(VENV)/installed
 	$(BIN)/armchair replay build/demo.gz --report build/demo.html \
 		-p random -p egreedy -p linucb -p flinucb-sa -p auto
 
-test: $(VENV)/installed-dev
+install: $(VENV)/installed-dev
+
+# The two workers fill two cores, so BLAS's own threads would only spin.
+test: kernels
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+
+kernels: $(VENV)/installed-dev
 	$(BIN)/python -m tests.compile_kernels
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -28,8 +36,10 @@ bench: $(VENV)/installed-dev
 clean:
 	rm -rf build $(VENV) .venv-peers
 
+# The pip that comes with Python 3.11 takes more than twice as long to find the packages.
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet 'pip>=25'
 
 $(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) .
