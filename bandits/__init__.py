@@ -13,13 +13,13 @@ from bandits.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from bandits.catalog import create
-    from bandits.compiled import CompiledPolicy
+    from bandits.engine.compiled import CompiledPolicy
     from bandits.errors import InputError
     from bandits.features import CONSTANT, Arm
     from bandits.limits import Limits
     from bandits.modelfile import load
     from bandits.policy import Decision, Policy
-    from bandits.rehearsal import warm_up
+    from bandits.warmup import warm_up
 
 __all__ = [
     "CONSTANT",
@@ -38,13 +38,13 @@ __all__ = [
 _HOMES = {
     "CONSTANT": "features",
     "Arm": "features",
-    "CompiledPolicy": "compiled",
+    "CompiledPolicy": "engine.compiled",
     "Decision": "policy",
     "InputError": "errors",
     "Limits": "limits",
     "Policy": "policy",
     "create": "catalog",
     "load": "modelfile",
-    "warm_up": "rehearsal",
+    "warm_up": "warmup",
 }
 __getattr__ = lazy_exports(__name__, _HOMES)

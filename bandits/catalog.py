@@ -1,8 +1,8 @@
 """Policies by spec."""
 
-from bandits.compiled import CompiledPolicy
+from bandits.engine.compiled import CompiledPolicy
 from bandits.limits import Limits
-from bandits.settings import Settings
+from bandits.policies.settings import Settings
 from bandits.spec import parse
 
 

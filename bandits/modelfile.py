@@ -13,15 +13,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bandits.directory import Directory
+from bandits.engine.capacity import capacity_of
 from bandits.errors import InputError
+from bandits.key_index import Directory
 from bandits.limits import Limits
 from bandits.point import Point
-from bandits.room import capacity_of
 from bandits.solvers.reservoir import Reservoir
 
 if TYPE_CHECKING:
-    from bandits.compiled import CompiledPolicy
+    from bandits.engine.compiled import CompiledPolicy
 
 FORMAT, VERSION = "armchair-model", 1
 _HEADER = "policy.json"

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from bandits.arrays import Keys, Offsets, Vector
 from bandits.batch import Batch
-from bandits.directory import Directory
 from bandits.draws import mix
 from bandits.jit import index_at, inline, kernel, method
+from bandits.key_index import Directory
 
 _CONSTANT_KEY = 0
 

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from bandits.errors import InputError
-from bandits.settings import Settings
+from bandits.policies.settings import Settings
 
 __all__ = ["KINDS", "Settings", "parse", "split", "validate"]
 
@@ -25,7 +25,7 @@ _LISTED = [
 ]
 KINDS: dict[str, type[Settings]] = {
     settings.model_fields["kind"].default: settings
-    for settings in (pkgutil.resolve_name(f"bandits.{place}") for place in _LISTED)
+    for settings in (pkgutil.resolve_name(f"bandits.policies.{place}") for place in _LISTED)
 }
 
 

@@ -8,9 +8,9 @@ import time
 
 from threadpoolctl import threadpool_limits
 
-from app.reproduce.findings import cell
-from app.reproduce.traffic import GRIDS
-from app.reproduce.traffic_speed import compare
+from armchair.paper.findings import cell
+from armchair.paper.traffic import GRIDS
+from armchair.paper.traffic_speed import compare
 from batchrl.traffic import control, roads
 
 

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from starlette.testclient import TestClient
 
-from app.config import Config
-from app.main import create_app
+from armchair.config import Config
+from armchair.main import create_app
 from replay import Result, evaluate
 
 CTR = {"phone": {"a": 0.5, "b": 0.1, "c": 0.3}, "desk": {"a": 0.1, "b": 0.6, "c": 0.2}}

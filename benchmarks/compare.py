@@ -69,7 +69,7 @@ class Table:
 
     def replay(self, name, log, events, policies=("linucb",), options=(), slow=False):
         specs = [word for spec in policies for word in ("-p", spec)]
-        command = ["-m", "app", "replay", log, "--json", *specs, *options]
+        command = ["-m", "armchair", "replay", log, "--json", *specs, *options]
         if not slow:
             run(*command)  # compiles the kernels
         self.rows.append(Row(name, events, command, _best_ctr, slow=slow))
@@ -97,12 +97,12 @@ class Table:
 
     def with_parquet(self, name, log, events):
         self.replay(f"{name}, gzip", log, events)
-        run("-m", "app", "convert", log, "-o", parquet := log.with_suffix(".parquet"))
+        run("-m", "armchair", "convert", log, "-o", parquet := log.with_suffix(".parquet"))
         self.replay(f"{name}, Parquet from `convert`", parquet, events)
 
     def simulate(self, events, *options):
         path = Path(self.new_folder(), "simulated.gz")
-        run("-m", "app", "simulate", "--events", events, "-o", path, *options)
+        run("-m", "armchair", "simulate", "--events", events, "-o", path, *options)
         return path
 
     def prepare(self):
@@ -116,7 +116,7 @@ class Table:
         self.replay("R6B, 64 settings", log, events, settings(64), slow=True)
         self.replay("R6B, `auto`", log, events, ["auto"])
         self.replay("R6B, the default set", log, events, [])
-        run("-m", "app", "replay", "data/r6b-sample.gz", "-p", "flinucb-sa", "--json")
+        run("-m", "armchair", "replay", "data/r6b-sample.gz", "-p", "flinucb-sa", "--json")
         self.replay("R6B, `flinucb-sa`", log, events, ["flinucb-sa"], slow=True)
         rare = self.simulate(events, "--arms", 40, "--blank-share", 0)
         self.replay("R6B, users that rarely repeat", rare, events)

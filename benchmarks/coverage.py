@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from replay import evaluate
-from tests.evaluation.helpers import simulated, wilson
+from tests.replay.helpers import simulated, wilson
 
 HALVING = 0.5 ** np.arange(10)
 

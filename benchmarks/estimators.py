@@ -16,7 +16,7 @@ from estimators.bandits import ips, snips
 
 from replay import evaluate
 from replay.logs import open_log
-from tests.evaluation.helpers import simulated
+from tests.replay.helpers import simulated
 
 LOGGING = [[0.7, 0.2, 0.099, 0.001], [0.05, 0.15, 0.4, 0.4]]
 WELL = [[0.95, 0.05, 0.9, 0.5], [0.05, 0.9, 0.1, 0.5]]

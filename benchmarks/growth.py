@@ -14,7 +14,7 @@ USUAL_SIZE = 2_000_000
 
 def replay(format, events, folder):
     log = write(format, events, folder)
-    return run("-m", "app", "replay", log, "-p", "linucb", "--json", *FORMATS[format][1])
+    return run("-m", "armchair", "replay", log, "-p", "linucb", "--json", *FORMATS[format][1])
 
 
 def main():

@@ -25,7 +25,7 @@ CASES = [  # the file, the policies' description, and their specs
 def timed(*arguments: str | Path) -> tuple[float, float]:
     """The wall and CPU seconds of `armchair replay`."""
     before, started = os.times(), time.perf_counter()
-    command = [sys.executable, "-m", "app", "replay", *arguments]
+    command = [sys.executable, "-m", "armchair", "replay", *arguments]
     subprocess.run(command, check=True, capture_output=True)
     after = os.times()
     cpu = sum(after[2:4]) - sum(before[2:4])  # the children's user and system time

@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.service_load import CHOOSE, write_script, wrk
-from tests.service.helpers import Server, create, state
+from tests.armchair.service.helpers import Server, create, state
 
 
 def restart(server):

@@ -7,8 +7,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.service.helpers import Server, create
-from tests.service.load import Load, audit, scores, teach_in_order
+from tests.armchair.service.helpers import Server, create
+from tests.armchair.service.load import Load, audit, scores, teach_in_order
 
 
 def main():

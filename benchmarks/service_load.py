@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
-from tests.service.helpers import choose, ok, reward
+from tests.armchair.service.helpers import choose, ok, reward
 
 ARMS = [f"article-{number}" for number in range(20)]
 FEATURES = 20

@@ -11,8 +11,8 @@ import time
 import psutil
 
 from benchmarks.service_load import CHOOSE, cpu_seconds, teach_every_arm, write_script, wrk
-from tests.service.helpers import Server, choose, create, ok, reward, state, wait_for
-from tests.service.postgres import Postgres
+from tests.armchair.service.helpers import Server, choose, create, ok, reward, state, wait_for
+from tests.armchair.service.postgres import Postgres
 
 
 def throughput(replicas, postgres, script, seconds, path=CHOOSE, settle=lambda: None):

@@ -12,7 +12,7 @@ import psutil
 from fastapi import FastAPI
 
 from benchmarks.service_load import CHOOSE, teach_every_arm, write_script, wrk
-from tests.service.helpers import (
+from tests.armchair.service.helpers import (
     Server,
     create,
     free_port,

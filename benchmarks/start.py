@@ -6,10 +6,10 @@ from benchmarks.commands import run
 
 COMMANDS = {
     "Python, importing Typer and Rich": ["-c", "import typer, rich.console"],
-    "`armchair --help`": ["-m", "app", "--help"],
+    "`armchair --help`": ["-m", "armchair", "--help"],
     "`armchair replay` of 10,000 events": [
         "-m",
-        "app",
+        "armchair",
         "replay",
         "data/r6b-sample.gz",
         "-p",

@@ -10,13 +10,13 @@ import tempfile
 import time
 from pathlib import Path
 
+from replay.diagnostics.profile import Profile
 from replay.engine.prepare import prepare
 from replay.engine.recording import record
 from replay.engine.run import Plan
 from replay.grid import expand
 from replay.logs import open_log
 from replay.simulate import World
-from replay.survey.profile import Profile
 
 GRID = "linucb:kappa=0.05|0.1|0.2|0.3|0.4|0.5|0.7|1|2,ridge=1|30|300"
 
@@ -25,7 +25,9 @@ def cost(*commands: list[str]) -> tuple[float, float]:
     """The seconds that the commands take one after another: on the clock, and of CPU."""
     began, before = time.perf_counter(), resource.getrusage(resource.RUSAGE_CHILDREN)
     for command in commands:
-        subprocess.run([sys.executable, "-m", "app", *command], check=True, capture_output=True)
+        subprocess.run(
+            [sys.executable, "-m", "armchair", *command], check=True, capture_output=True
+        )
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return time.perf_counter() - began, sum(after[:2]) - sum(before[:2])
 

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 from bandits.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from replay.answer.result import Result
     from replay.evaluator import evaluate
     from replay.request import Request
+    from replay.results.result import Result
     from replay.sweeps import sweep
 
 __all__ = ["Request", "Result", "evaluate", "sweep"]
@@ -15,7 +15,7 @@ __all__ = ["Request", "Result", "evaluate", "sweep"]
 # Imported on first use, so that reading or simulating a log does not load the evaluator.
 _HOMES = {
     "Request": "request",
-    "Result": "answer.result",
+    "Result": "results.result",
     "evaluate": "evaluator",
     "sweep": "sweeps",
 }

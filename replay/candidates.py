@@ -9,7 +9,7 @@ from bandits.errors import InputError
 from bandits.spec import Settings, parse, split
 
 if TYPE_CHECKING:
-    from replay.players.base import Player
+    from replay.adapters.base import Player
 
 DEFAULTS = ("random", "egreedy", "ucb", "linucb", "auto")
 MAX_POLICIES = 256
@@ -38,7 +38,7 @@ class BuiltIn(Candidate):
 
     def start(self, seed: int, memory_mb: int) -> "Player":
         from bandits import Limits, create
-        from replay.players.compiled import Compiled
+        from replay.adapters.compiled import Compiled
 
         return Compiled(create(self.settings, seed=seed, limits=Limits(memory_mb=memory_mb)))
 
@@ -48,7 +48,7 @@ class FromColumn(Candidate):
     column: str
 
     def start(self, seed: int, memory_mb: int) -> "Player":
-        from replay.players.column import Column
+        from replay.adapters.column import Column
 
         return Column(self.column)
 
@@ -58,7 +58,7 @@ class OwnClass(Candidate):
     spec: str
 
     def start(self, seed: int, memory_mb: int) -> "Player":
-        from replay.players.loading import instantiate
+        from replay.adapters.loading import instantiate
 
         return _player_of(instantiate(self.spec, seed), self.name)
 
@@ -107,7 +107,7 @@ def candidates_for(policies: Any) -> list[Candidate]:
 def from_spec(spec: str) -> Candidate:
     text = spec.strip()
     if text.startswith(OWN_CLASS):
-        from replay.players.loading import find_class
+        from replay.adapters.loading import find_class
 
         find_class(text)
         return OwnClass(spec, spec=text)
@@ -139,8 +139,8 @@ def _candidate(policy: Any, name: str, others: list[Candidate]) -> Candidate:
 
 
 def _player_of(policy: Any, name: str) -> "Player":
-    from bandits.compiled import CompiledPolicy
-    from replay.players.compiled import Compiled
-    from replay.players.python import Python
+    from bandits.engine.compiled import CompiledPolicy
+    from replay.adapters.compiled import Compiled
+    from replay.adapters.python import Python
 
     return Compiled(policy) if type(policy) is CompiledPolicy else Python(policy, name)

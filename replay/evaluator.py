@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from replay.answer.result import Result
-from replay.answer.summary import summarise
 from replay.candidates import candidates_for
 from replay.options import checked_options
 from replay.reruns import bootstrap, extra_passes, further_seeds, over_seeds
+from replay.results.result import Result
+from replay.results.summary import summarise
 from replay.session import Progress, Session
 
 

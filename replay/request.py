@@ -11,7 +11,7 @@ from replay.grid import expand
 from replay.options import Options
 
 if TYPE_CHECKING:
-    from replay.answer.result import Result
+    from replay.results.result import Result
 
 
 class Request(Options):

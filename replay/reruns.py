@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from replay.answer.judge import Judge
-from replay.answer.result import Json
 from replay.bootstrap import MAX_ROUNDS, Replicate
 from replay.candidates import Candidate
 from replay.engine.run import cause_of
 from replay.options import Options
+from replay.results.judge import Judge
+from replay.results.result import Json
 from replay.session import Session
 
 Figures = list[float | None]

@@ -10,10 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from bandits.errors import InputError
-from replay.answer.judge import Judge
-from replay.answer.policy_checks import absent_arms
-from replay.answer.result import Result
 from replay.candidates import Candidate, FromColumn
+from replay.diagnostics.profile import Profile
 from replay.engine.local import LocalWorkers
 from replay.engine.pacing import Tick
 from replay.engine.pipeline import Pipeline
@@ -27,7 +25,9 @@ from replay.engine.track import Track
 from replay.logs import ReadOptions, open_log
 from replay.options import Options, Resources
 from replay.outputs import check_output
-from replay.survey.profile import Profile
+from replay.results.judge import Judge
+from replay.results.policy_checks import absent_arms
+from replay.results.result import Result
 
 Progress = Callable[[float], None]
 

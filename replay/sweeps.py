@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from bandits.errors import InputError
-from replay.answer.judge import Judge
-from replay.answer.log_checks import check_log
-from replay.answer.result import Json, Result
-from replay.answer.summary import contender, summarise
-from replay.answer.verdict import Verdict, decide
+from replay.diagnostics.log_checks import check_log
 from replay.engine.track import Track
 from replay.grid import Point, expand
 from replay.options import checked_options
 from replay.reruns import bootstrap, extra_passes, further_seeds, over_seeds
+from replay.results.judge import Judge
+from replay.results.result import Json, Result
+from replay.results.summary import contender, summarise
+from replay.results.verdict import Verdict, decide
 from replay.session import Progress, Session
 from replay.stats.intervals import Z95
 

@@ -3,7 +3,7 @@
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-from bandits.rehearsal import every_variant, rehearse
+from bandits.warmup import every_variant, rehearse
 
 if __name__ == "__main__":
     variants = list(every_variant())

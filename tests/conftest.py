@@ -12,7 +12,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 # Subprocesses run this checkout, whatever folder they start in.
-os.environ["PYTHONPATH"] = str(ROOT)
+os.environ["PYTHONPATH"] = os.pathsep.join([str(ROOT), str(ROOT / "app")])
 
 
 @pytest.fixture(scope="session")
@@ -20,7 +20,7 @@ def armchair():
     """Run the command in a process of its own."""
 
     def run(*arguments, **options):
-        command = [sys.executable, "-m", "app", *map(str, arguments)]
+        command = [sys.executable, "-m", "armchair", *map(str, arguments)]
         return subprocess.run(command, **{"capture_output": True, "text": True, **options})
 
     return run

@@ -11,13 +11,13 @@ from pathlib import Path
 
 import pytest
 
-from tests.service.helpers import free_port
+from tests.armchair.service.helpers import free_port
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PRELUDE = """
-armchair() {{ "{python}" -m app "$@"; }}
+armchair() {{ "{python}" -m armchair "$@"; }}
 python() {{ "{python}" "$@"; }}
 curl() {{ command curl --noproxy '*' --fail "$@"; }}
 await_server() {{ until curl -s 127.0.0.1:{port}/healthz; do kill -0 $!; sleep 0.2; done; }}

@@ -6,8 +6,8 @@ import numpy as np
 
 from bandits.arrays import Offsets, Vector, enlarged
 from bandits.batch import Batch
-from bandits.directory import Directory, place_of
 from bandits.jit import inline, method
+from bandits.key_index import Directory, place_of
 from bandits.models.base import Axis, Size
 from bandits.models.disjoint import Disjoint
 from bandits.models.scaler import Scaler

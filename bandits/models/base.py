@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Literal, Protocol, Self
 
 from bandits.batch import Batch
-from bandits.directory import Directory
+from bandits.key_index import Directory
 from bandits.point import Point
 
 Axis = Literal["arms", "features", "products"]

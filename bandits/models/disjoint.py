@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bandits.batch import Batch
-from bandits.directory import Directory, place_of
 from bandits.draws import mix, normal
 from bandits.jit import inline, method
+from bandits.key_index import Directory, place_of
 from bandits.models.base import Axis, Size, Solver
 from bandits.point import Point
 

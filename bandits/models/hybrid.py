@@ -12,9 +12,9 @@ import numpy as np
 
 from bandits.arrays import Matrix, enlarged
 from bandits.batch import Batch
-from bandits.directory import Directory
 from bandits.draws import mix
 from bandits.jit import bare_kernel, inline, method
+from bandits.key_index import Directory
 from bandits.models.base import Axis, Size
 from bandits.models.disjoint import Disjoint
 from bandits.models.shared import Shared

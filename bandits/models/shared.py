@@ -4,9 +4,9 @@ import math
 from typing import Any, NamedTuple
 
 from bandits.batch import Batch
-from bandits.directory import Directory
 from bandits.draws import mix, normal
 from bandits.jit import method
+from bandits.key_index import Directory
 from bandits.models.base import Axis, Size, Solver
 from bandits.point import Point, product, product_partners
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from bandits.arrays import Vector, enlarged
 from bandits.batch import Batch
-from bandits.directory import Directory
 from bandits.jit import method
+from bandits.key_index import Directory
 from bandits.models.base import Axis, Size
 
 

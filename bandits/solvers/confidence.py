@@ -12,11 +12,11 @@ import numpy as np
 
 from bandits.arrays import Indices, Matrix, Offsets, Vector
 from bandits.jit import index_at, inline
+from bandits.jit.vectors import DOUBLES, aligned_zeros, load, store
 from bandits.point import Point
 from bandits.solvers.reservoir import GROUP
 from bandits.solvers.rows import DENSE, Rows, add
 from bandits.solvers.sgd import drawn
-from bandits.vectors import DOUBLES, aligned_zeros, load, store
 
 _LEAST_SCALE = 1e-100
 _WIDEST_SCRIPT, _LONGEST_SCRIPT, _MOST_SCRIPTS = 256, 128, 96

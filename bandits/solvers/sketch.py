@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from bandits.arrays import Indices, Matrix, Offsets, Vector
 from bandits.jit import inline, method
-from bandits.vectors import (
+from bandits.jit.vectors import (
     DOUBLES,
     SHORTS,
     aligned_zeros,

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from bandits import Limits, create
+from replay.diagnostics.profile import Profile
 from replay.engine.run import Plan
 from replay.engine.slices import predictions_for
 from replay.engine.steps import Step
 from replay.engine.thinning import Thinning
 from replay.logs import Log
-from replay.survey.profile import Profile
 
 _MAX_PREDICTIONS = 1 << 20  # in one step
 

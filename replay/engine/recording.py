@@ -13,9 +13,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from bandits.batch import Sparse
+from replay.adapters.base import Extent
 from replay.engine.steps import Step
 from replay.events import Events, ones
-from replay.players.base import Extent
 
 _LENGTH = struct.Struct("<Q")
 _TUPLES: dict[str, Any] = {"Sparse": Sparse, "Extent": Extent}

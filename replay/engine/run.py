@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from bandits.errors import InputError
+from replay.adapters.base import Player
 from replay.candidates import Candidate
 from replay.engine.pacing import Pacer, Tick
 from replay.engine.steps import Step
 from replay.engine.track import Track
 from replay.estimators import in_use
 from replay.estimators.base import Estimator, Outcome
-from replay.players.base import Player
 
 _NO_MODEL = np.empty(0)
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol, TypeVar
 
+from replay.adapters.base import Extent
 from replay.candidates import Candidate
 from replay.engine.pacing import Tick
 from replay.engine.recording import play_back
 from replay.engine.run import Plan, Run
 from replay.engine.track import Track
-from replay.players.base import Extent
 
 T = TypeVar("T")
 Task = Callable[["Recording", Tick], T]  # `Tick` is told the share of the task that is done

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from bandits.arrays import Indices, Vector
+from replay.diagnostics.segments import segment_table
 from replay.engine.steps import Step
 from replay.estimators.base import Estimator, Outcome
 from replay.stats.moments import add_events
 from replay.stats.tally import Tally
-from replay.survey.segments import segment_table
 
 
 class Breakdown:

@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 
 from bandits.arrays import Bytes
 from bandits.jit import inline
-from bandits.vectors import address, call
+from bandits.jit.vectors import address, call
 from replay.logs.scan.floats import ZERO, is_digit
 from replay.logs.scan.words import SPACE, byte_at, word_at
 

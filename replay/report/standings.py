@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from replay.answer.ranking import ranking
-from replay.answer.wording import figure
 from replay.report.charts import Axis
+from replay.results.ranking import ranking
+from replay.wording import figure
 
 Json = dict[str, Any]
 

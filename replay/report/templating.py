@@ -7,7 +7,7 @@ from typing import Any
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from replay.answer.wording import counted, figure, printable, span
+from replay.wording import counted, figure, printable, span
 
 _LONGEST_NAME, _LONGEST_TOOLTIP = 80, 400
 NOTHING = "–"

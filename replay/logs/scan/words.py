@@ -10,7 +10,7 @@ from numba.extending import intrinsic
 
 from bandits.arrays import Bytes
 from bandits.jit import inline
-from bandits.vectors import pointer, repeated
+from bandits.jit.vectors import pointer, repeated
 
 TAB, LINE_FEED, RETURN, SPACE, QUOTE = b'\t\n\r "'
 

@@ -1,0 +1,98 @@
+"""Bodies that are JSON, read strictly and within limits."""
+
+import json
+import math
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+import orjson
+from fastapi import Request, Response
+from fastapi.routing import APIRoute
+
+from armchair.errors import WrongMediaType
+from bandits.errors import InputError
+
+MAX_DEPTH = 16
+MAX_VALUES = 50_000
+MAX_TEXT = 2048
+"""The most characters in a value and the keys that lead to it, which make a feature's name."""
+
+_BOM = b"\xef\xbb\xbf"
+
+
+def check_json_type(content_type: str) -> None:
+    media = content_type.partition(";")[0].strip().lower()
+    if media and media != "application/json" and not media.endswith("+json"):
+        raise WrongMediaType(f'Content-Type: expected application/json, found "{media[:60]}".')
+
+
+def parse_json(body: bytes, where: str = "body") -> Any:
+    """Strict JSON, within the limits above."""
+    try:
+        value = orjson.loads(body.removeprefix(_BOM))
+    except orjson.JSONDecodeError as error:
+        _name_the_fault(body, where)
+        raise InputError(f"{where}: expected JSON in UTF-8, but {error}.") from None
+    # A short body with few brackets cannot be past any limit.
+    if len(body) > MAX_TEXT or body.count(b"{") + body.count(b"[") > MAX_DEPTH:
+        _check(value, where)
+    return value
+
+
+def _name_the_fault(body: bytes, where: str) -> None:
+    """If the body is JSON but for a NaN or an infinity, say which field holds it."""
+    try:
+        value = json.loads(body)
+    except (ValueError, RecursionError):
+        return
+    _check(value, where)
+
+
+def _check(document: Any, where: str) -> None:
+    count = 0
+
+    def walk(holder: Any, path: tuple[Any, ...], length: int) -> None:
+        nonlocal count
+        count += len(holder)
+        if count > MAX_VALUES:
+            raise fault(path[:1], f"at most {MAX_VALUES:,} values in all")
+        if len(path) >= MAX_DEPTH:
+            raise fault(path[:2], f"at most {MAX_DEPTH} levels of nesting")
+        for key, value in holder.items() if type(holder) is dict else enumerate(holder):
+            kind = type(value)
+            size = length + (len(key) if type(key) is str else 0)
+            if size + (len(value) if kind is str else 0) > MAX_TEXT:
+                raise fault((*path, key), f"at most {MAX_TEXT:,} characters in a name and its text")
+            if kind is dict or kind is list:
+                walk(value, (*path, key), size)
+            elif kind is float and not math.isfinite(value):
+                raise fault((*path, key), "a finite number")
+
+    def fault(path: tuple[Any, ...], expected: str) -> InputError:
+        field = ".".join(str(part)[:40] for part in path) or where
+        return InputError(f"{field}: expected {expected}.")
+
+    if isinstance(document, (dict, list)):
+        walk(document, (), 0)
+
+
+class _ParsedRequest(Request):
+    parsed: Any = None
+
+    async def json(self) -> Any:
+        return self.parsed
+
+
+class JsonRoute(APIRoute):
+    """A route whose body, if it declares one, is read by `parse_json`."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def parse_and_handle(original: Request) -> Response:
+            request = _ParsedRequest(original.scope, original.receive)
+            check_json_type(request.headers.get("content-type", ""))
+            request.parsed = parse_json(await request.body())
+            return await handle(request)
+
+        return parse_and_handle if self.body_field else handle

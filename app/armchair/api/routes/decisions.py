@@ -1,0 +1,80 @@
+"""Choosing and rewarding."""
+
+from typing import Annotated, Any
+
+import orjson
+from fastapi import Response
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
+
+from armchair.api.routes import examples
+from armchair.api.routes.common import EventId, PolicyName, TheService, api_router, example
+
+CHOOSE = "/v1/policies/{name}/choose"
+REWARD = "/v1/events/{event_id:path}/reward"
+
+router = api_router("Decisions")
+
+# Features and arms are checked where they are read, so only their description is here.
+_FEATURES = {
+    "anyOf": [{"type": "object"}, {"type": "array", "items": {"type": "number"}}, {"type": "null"}],
+    "description": "Numbers, strings, booleans and lists of strings by name, or a list of numbers.",
+}
+_ID = [{"type": "string", "minLength": 1}, {"type": "integer"}]
+_ARM_WITH_FEATURES = {
+    "type": "object",
+    "properties": {"id": {"anyOf": _ID}, "features": _FEATURES},
+    "required": ["id"],
+    "additionalProperties": False,
+}
+_REQUEST: dict[str, Any] = {
+    "context": {"device": "phone", "age": 0.3},
+    "arms": ["a", "b"],
+    "event_id": "visit-1",
+}
+
+
+class ChooseBody(BaseModel):
+    model_config = ConfigDict(extra="forbid", json_schema_extra={"examples": [_REQUEST]})
+
+    context: Annotated[Any, WithJsonSchema(_FEATURES)] = None
+    arms: list[Annotated[Any, WithJsonSchema({"anyOf": [*_ID, _ARM_WITH_FEATURES]})]] = Field(
+        min_length=1
+    )
+    event_id: str | None = Field(
+        None, description="Up to 256 characters, unique across policies. Default: a new one."
+    )
+
+
+class Chosen(BaseModel):
+    event_id: str
+    arm: str
+    probability: float = Field(description="The chance that this arm had, given the scores.")
+    scores: dict[str, float]
+    runtime_ms: float
+
+
+class RewardBody(BaseModel):
+    model_config = ConfigDict(extra="forbid", json_schema_extra={"examples": [{"reward": 1}]})
+
+    reward: float = Field(strict=True)
+
+
+@router.post(CHOOSE, response_model=Chosen, responses=example(examples.CHOICE))
+async def choose(name: PolicyName, body: ChooseBody, service: TheService) -> Response:
+    """Choose an arm. Sent again with its `event_id`, a request gets the same answer."""
+    choice = await service.decisions.choose(name, body.context, body.arms, body.event_id)
+    answer = {
+        "event_id": choice.event_id,
+        "arm": choice.arm,
+        "probability": choice.probability,
+        "scores": choice.scores,
+        "runtime_ms": choice.runtime_ms,
+    }
+    return Response(orjson.dumps(answer), media_type="application/json")
+
+
+@router.post(REWARD, status_code=204)
+async def reward(event_id: EventId, body: RewardBody, service: TheService) -> Response:
+    """Report an outcome. The first counts: another value gets 409, and a late one 410."""
+    await service.decisions.reward(event_id, body.reward)
+    return Response(status_code=204)

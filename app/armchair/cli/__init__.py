@@ -1,0 +1,68 @@
+"""The `armchair` command.
+
+Each module in `commands` is a subcommand, run by its function `command`. Such a module imports
+heavy libraries inside that function, so that `--help` stays quick.
+"""
+
+import atexit
+import gc
+import importlib
+import os
+import pkgutil
+import sys
+
+import typer
+
+from armchair.cli import commands
+from bandits.errors import InputError
+
+
+def build() -> typer.Typer:
+    cli = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+    cli.callback()(_options)
+    for module in pkgutil.iter_modules(commands.__path__):
+        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
+        cli.command(module.name.replace("_", "-"))(command)
+    return cli
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from bandits.version import VERSION
+
+        print(f"armchair {VERSION}")
+        raise typer.Exit
+
+
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    """Find which contextual-bandit policy would have done best on a click log, and serve it."""
+
+
+def main() -> None:
+    # Start-up makes many objects and no garbage, and at the end none is worth collecting.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    if sys.argv[1:2] != ["reproduce"]:  # Nothing else uses BLAS, whose idle threads spin.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        build()(prog_name="armchair")
+    except InputError as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+    except SystemExit as stop:
+        if stop.code == 130:
+            # After Ctrl-C, do not wait for threads that are still inside a kernel.
+            atexit._run_exitfuncs()  # They delete temporary files.
+            sys.stderr.flush()
+            os._exit(130)
+        raise
+
+
+def _fail(message: str) -> None:
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(2)

@@ -1,0 +1,118 @@
+"""Runs a replay or a sweep for the command line, and writes what was asked for."""
+
+import contextlib
+import json as jsonlib
+import re
+import shlex
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import replay
+from armchair.cli.table import show
+from bandits.errors import InputError
+from bandits.files import replacing
+from bandits.jit import on_first_compile
+from replay.faults import flag
+from replay.logs.checksums import checksum_ahead
+from replay.logs.paths import find_sources
+from replay.options import checked_options
+from replay.outputs import check_output
+from replay.results.ranking import ranking
+from replay.wording import printable
+
+_COMPILING = "Compiling for this machine, which can take a minute. Later runs skip this."
+
+
+def replay_and_print(
+    sweep: bool,
+    logs: list[str],
+    policies: list[str] | None,
+    json: bool,
+    trace: Path | None,
+    report: Path | None,
+    save: Path | None,
+    **options: Any,
+) -> None:
+    # A thread back from a kernel would else wait up to 5 ms for the reader to let go of the GIL.
+    sys.setswitchinterval(0.0002)
+    try:
+        checked_options(options)
+    except InputError as error:
+        raise InputError(re.sub(r"^\w+", lambda name: flag(name[0]), str(error))) from None
+    files = _files_of(logs)
+    _check_outputs({"--trace": trace, "--report": report, "--save": save}, files)
+    if save and policies and all(spec.strip().startswith(("py:", "column:")) for spec in policies):
+        raise InputError("--save: only Armchair's own policies can be saved. Add one with -p.")
+
+    if report:
+        checksum_ahead(files)
+    if sys.stderr.isatty():
+        on_first_compile(lambda: print(_COMPILING, file=sys.stderr))
+    with _progress_bar() as progress:
+        options |= {"progress": progress, "trace": trace, "segments": report is not None}
+        if sweep:
+            result = replay.sweep(logs, policies, train=save is not None, **options)
+        else:
+            result = replay.evaluate(logs, policies or None, **options)
+
+    for warning in result.warnings:
+        print(f"Warning: {printable(warning)}", file=sys.stderr)
+    print(jsonlib.dumps(result.to_dict(), allow_nan=False) if json else show(result), flush=True)
+    if save:
+        _save(result, save)
+    if report:
+        from replay.report import render
+
+        command = shlex.join(["armchair", *sys.argv[1:]])
+        with replacing(report) as partial:
+            partial.write_text(render(result.to_dict(), command, result.files), encoding="utf-8")
+        print(f"Wrote the report to {report}.", file=sys.stderr)
+
+
+def _check_outputs(outputs: dict[str, Path | None], files: list[Path]) -> None:
+    paths = {option: path for option, path in outputs.items() if path}
+    if len({path.resolve() for path in paths.values()}) < len(paths):
+        raise InputError(f"{' and '.join(paths)} each need a file of their own.")
+    for option, path in paths.items():
+        check_output(path, option, files)
+
+
+def _files_of(logs: list[str]) -> list[Path]:
+    # Standard input and pipes can be read just once, and cannot be overwritten anyway.
+    named = [log for log in logs if log != "-" and not _is_stream(Path(log))]
+    return [source.path for source in find_sources(named, None)]
+
+
+def _is_stream(path: Path) -> bool:
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
+def _save(result: replay.Result, path: Path) -> None:
+    from bandits.engine.compiled import CompiledPolicy
+
+    rows = [
+        row for row in result.results if isinstance(result.policies.get(row.policy), CompiledPolicy)
+    ]
+    if not rows:
+        raise InputError("--save: the run ended with none of Armchair's own policies to save.")
+    best = rows[ranking([vars(row) for row in rows], None)[1]]
+    result.policies[best.policy].save(path)
+    print(f"Saved {printable(best.policy)} to {path}.", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def _progress_bar() -> Iterator[Callable[[float], None] | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeRemainingColumn()
+    with progress.Progress(
+        "Replaying", *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task("", total=1.0)
+        yield lambda share: bar.update(task, completed=share)

@@ -1,0 +1,12 @@
+"""The console: from a log to a live policy in a browser. Its pages are rendered on the server."""
+
+from fastapi import FastAPI
+
+from armchair.console import assets, jobs, live, logs, setup, sign_in
+
+__all__ = ["install"]
+
+
+def install(api: FastAPI) -> None:
+    for pages in (logs, setup, jobs, live, sign_in, assets):
+        api.include_router(pages.router)

@@ -1,0 +1,93 @@
+"""A replay's progress, its answer, and the button that makes a policy live."""
+
+from typing import Annotated
+
+from fastapi import Query, Request, Response
+
+from armchair.api.http import problems
+from armchair.api.routes.common import TheService
+from armchair.console import setup
+from armchair.console.pages import Fields, Posted, go, link, page, page_router
+from armchair.errors import Conflict, NotFound
+from armchair.service import Service
+from armchair.service.shapes import Serving
+from replay.report.standings import Standings
+
+router = page_router()
+
+_PER_PAGE = 50
+
+
+@router.get("/console/replays")
+async def job_list(
+    request: Request, service: TheService, skip: Annotated[int, Query(ge=0, le=10**9)] = 0
+) -> Response:
+    jobs = await service.replays.all(_PER_PAGE + 1, skip)
+    older = skip + _PER_PAGE if jobs[_PER_PAGE:] else None
+    return await page(request, "jobs.html", jobs=jobs[:_PER_PAGE], older=older)
+
+
+@router.get("/console/replays/{job_id}")
+async def job_page(request: Request, job_id: str, service: TheService) -> Response:
+    return await _show(request, service, job_id, Fields())
+
+
+@router.post("/console/replays/{job_id}/promote")
+async def promote_from_form(
+    request: Request, job_id: str, fields: Posted, service: TheService
+) -> Response:
+    name = fields.one("name").strip()
+    # The tick names the policy, so it cannot carry over to another name that is typed later.
+    replace = fields.one("replace") == name
+    try:
+        serving = Serving.model_validate(fields.filled(*Serving.model_fields), strict=False)
+        await service.replays.promote(job_id, fields.one("policy"), name, serving, replace)
+    except problems.EXPECTED as fault:
+        if isinstance(fault, Conflict) and await _is_live(service, name):
+            taken = Conflict(f"“{name}” is live already. Use another name, or tick the box below.")
+            return await _show(request, service, job_id, fields, taken, name)
+        return await _show(request, service, job_id, fields, fault)
+    return go(link("policies", name, job=job_id))
+
+
+@router.post("/console/replays/{job_id}/cancel")
+async def cancel(job_id: str, service: TheService) -> Response:
+    # If the job ended while the page was open, its result must not be deleted instead.
+    if (await service.replays.get(job_id)).finished is None:
+        await service.replays.cancel_or_delete(job_id)
+    return go(link("replays", job_id))
+
+
+@router.post("/console/replays/{job_id}/delete")
+async def delete_job(job_id: str, service: TheService) -> Response:
+    await service.replays.cancel_or_delete(job_id)
+    return go(link("replays"))
+
+
+async def _show(
+    request: Request,
+    service: Service,
+    job_id: str,
+    fields: Fields,
+    fault: Exception | None = None,
+    taken: str | None = None,
+) -> Response:
+    job = await service.replays.get(job_id)
+    if job.result:
+        values = {"standings": Standings(job.result), "fields": fields, "taken": taken}
+        return await page(request, "answer_page.html", fault, job=job, **values)
+    if job.finished is None:
+        return await page(request, "progress.html", fault, job=job)
+    cause = f"The replay failed. {job.error}" if job.error else "The replay was cancelled."
+    try:
+        return await setup.show_form(request, service, setup.fields_of(job.request), error=cause)
+    except NotFound:
+        return await page(request, "problem.html", error=f"{cause} Its log has since been deleted.")
+
+
+async def _is_live(service: Service, name: str) -> bool:
+    try:
+        await service.policies.get(name)
+    except NotFound:
+        return False
+    return True

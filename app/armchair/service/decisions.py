@@ -1,0 +1,150 @@
+"""Choosing, and hearing what came of it."""
+
+import hashlib
+import random
+import struct
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import orjson
+
+from armchair import clock
+from armchair.config import Config
+from armchair.errors import Conflict, NotFound
+from armchair.names import PRINTABLE
+from armchair.service.arms import check_arms
+from armchair.service.gateway import Gateway
+from armchair.service.registry import Registry
+from armchair.service.writer import Writer
+from armchair.store import lessons
+from armchair.store.events import Event
+from armchair.store.lessons import Report
+from bandits.errors import InputError
+from bandits.features import checked_number
+
+_CLOSED_AT_ONCE = 500
+
+
+class Choice(NamedTuple):
+    event_id: str
+    arm: str
+    probability: float
+    scores: dict[str, float]
+    runtime_ms: float
+    probabilities: Sequence[float]
+    """Each arm's, in the order given. Empty unless a ranking was asked for."""
+
+
+class Decisions:
+    def __init__(self, config: Config, store: Gateway, registry: Registry, writer: Writer) -> None:
+        self._max_pool = config.max_pool
+        self._store = store
+        self._registry = registry
+        self._writer = writer
+        self._latest = 0
+
+    async def choose(
+        self,
+        name: str,
+        context: Any,
+        arms: Sequence[Any],
+        event_id: str | None = None,
+        *,
+        ranking: bool = False,
+        deferred: bool = False,
+    ) -> Choice:
+        """Choose an arm, and return once the decision is durable.
+
+        `context` and `arms` are parsed JSON that `parse_json` let through.
+        A `deferred` event is learned only if it is activated.
+        """
+        live = self._registry.by_name.get(name)
+        if live is None or not live.ready:
+            live = await self._registry.caught_up(name)
+        check_arms(context, arms, self._max_pool, live.model.settings.needs_arm_features)
+        now = self._latest = max(clock.now(), self._latest + 1)
+        if event_id is None:
+            # Ids that rise with time are added at the end of the index, which is cheap.
+            event_id = f"{now:014x}{random.getrandbits(72):018x}"
+        elif not PRINTABLE.fullmatch(event_id):
+            raise InputError("event_id: expected 1 to 256 characters, and no control character.")
+
+        serving = live.serving
+        started = time.perf_counter_ns()
+        decision = live.model.decide(context, arms, serving.explore, _draw_key(event_id))
+        runtime_ms = (time.perf_counter_ns() - started) / 1e6
+
+        request = {"context": context, "arms": arms}
+        probabilities: Sequence[float] = ()
+        if ranking:
+            request["deferred"], probabilities = deferred, decision.probabilities
+        scores = decision.scores
+        event = Event(
+            event_id,
+            live.record.id,
+            now,
+            now + int(serving.reward_wait_seconds * clock.SECOND),
+            decision.position,
+            decision.probability,
+            runtime_ms,
+            serving.default_reward,
+            serving.default_reward is not None,
+            not deferred,
+            None,
+            None,
+            orjson.dumps(request),
+            struct.pack(f"<{len(scores) + len(probabilities)}d", *scores.values(), *probabilities),
+        )
+        try:
+            stored = await self._writer.add(event)
+        except NotFound:  # Another replica deleted the policy, and may have created it anew.
+            await self._registry.caught_up(name)
+            return await self.choose(
+                name, context, arms, event_id, ranking=ranking, deferred=deferred
+            )
+        if stored is not event:
+            return _repeat(stored, event, list(scores))
+        return Choice(event_id, decision.arm, event.probability, scores, runtime_ms, probabilities)
+
+    async def reward(self, event_id: str, reward: float) -> None:
+        """Return once the reward is durable and, if it is learned on arrival, learned here."""
+        await self._report(event_id, checked_number(reward, "reward"))
+
+    async def activate(self, event_id: str) -> None:
+        await self._report(event_id, None)
+
+    async def close_due(self) -> None:
+        """Close every event whose wait has ended by now."""
+        now = clock.now()
+        while await self._store.read(lessons.any_due, now):
+            closed = await self._store.write(lessons.close_due, now, _CLOSED_AT_ONCE)
+            if not closed:  # Another replica is closing them.
+                return
+            await self._registry.teach(closed)
+
+    async def _report(self, event_id: str, reward: float | None) -> None:
+        if not PRINTABLE.fullmatch(event_id):
+            raise NotFound("event_id: no event can have this id.")
+        event = await self._writer.report(Report(event_id, reward, clock.now()))
+        await self._registry.teach([event])
+
+
+def _draw_key(event_id: str) -> int:
+    """Random draws follow from the event's id, so every replica would draw the same."""
+    digest = hashlib.blake2b(event_id.encode(), digest_size=8).digest()
+    return int.from_bytes(digest, "little", signed=True)
+
+
+def _repeat(stored: Event, sent: Event, arms: list[str]) -> Choice:
+    """The answer that the first request with this id got."""
+    same_request = orjson.loads(stored.request) == orjson.loads(sent.request)
+    if stored.policy_id != sent.policy_id or not same_request:
+        raise Conflict(
+            f'event_id: "{sent.event_id}" was used for another policy, context or arms. '
+            "Give each decision an id of its own."
+        )
+    numbers = struct.unpack(f"<{len(stored.numbers) // 8}d", stored.numbers)
+    scores = dict(zip(arms, numbers, strict=False))
+    arm, probabilities = arms[stored.choice], numbers[len(arms) :]
+    return Choice(sent.event_id, arm, stored.probability, scores, stored.runtime_ms, probabilities)

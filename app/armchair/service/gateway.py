@@ -1,0 +1,97 @@
+"""The store as the event loop sees it: calls run on threads, and none hangs for ever."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Concatenate, ParamSpec, TypeVar
+
+from sqlalchemy import Connection, select, update
+
+from armchair import clock
+from armchair.errors import Unavailable
+from armchair.store.database import POOL_SIZE, Database
+from armchair.store.schema import store_format
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+TIMEOUT_SECONDS = 15.0
+_SECONDS_BETWEEN_LOGS = 5
+
+logger = logging.getLogger("armchair")
+
+
+class Gateway:
+    def __init__(self, database: Database) -> None:
+        self.database = database
+        self.failures = 0
+        self._writable = True
+        self._logged = float("-inf")
+        self._threads = ThreadPoolExecutor(POOL_SIZE - 1, "store")
+        self._commit_thread = ThreadPoolExecutor(1, "commit")
+
+    async def read(
+        self, query: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        def work() -> T:
+            with self.database.reading() as connection:
+                return query(connection, *args, **kwargs)
+
+        return await self._run(self._threads, work)
+
+    async def write(
+        self, change: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """Run `change` in a transaction, and return once that is durable."""
+        return await self._transact(self._threads, lambda to: change(to, *args, **kwargs))
+
+    async def write_first(self, change: Callable[[Connection], T]) -> T:
+        """As `write`, on a thread that no other work can occupy."""
+        return await self._transact(self._commit_thread, change)
+
+    async def stream(self, parts: Iterator[bytes]) -> AsyncIterator[bytes]:
+        """Iterate over something that reads the database at each step."""
+        while (part := await self._run(self._threads, lambda: next(parts, None))) is not None:
+            yield part
+
+    async def check(self) -> None:
+        """Raise `Unavailable` unless the database answers and, if a write failed, takes one."""
+        if self._writable:
+            await self.read(lambda connection: connection.scalar(select(store_format.c.version)))
+        else:
+            probe = update(store_format).values(probed=clock.now())
+            await self.write(lambda connection: connection.execute(probe).rowcount)
+
+    def close(self) -> None:
+        for threads in (self._threads, self._commit_thread):
+            threads.shutdown(cancel_futures=True)
+        self.database.close()
+
+    async def _transact(self, threads: ThreadPoolExecutor, change: Callable[[Connection], T]) -> T:
+        def work() -> T:
+            with self.database.writing() as connection:
+                return change(connection)
+
+        try:
+            result = await self._run(threads, work)
+        except Unavailable:
+            self._writable = False
+            raise
+        self._writable = True
+        return result
+
+    async def _run(self, threads: ThreadPoolExecutor, work: Callable[[], T]) -> T:
+        try:
+            async with asyncio.timeout(TIMEOUT_SECONDS):
+                return await asyncio.get_running_loop().run_in_executor(threads, work)
+        except TimeoutError:
+            failure = Unavailable(f"The database gave no answer in {TIMEOUT_SECONDS:g} seconds.")
+        except Unavailable as error:
+            failure = error
+        self.failures += 1
+        if time.monotonic() - self._logged > _SECONDS_BETWEEN_LOGS:
+            self._logged = time.monotonic()
+            logger.error("database failed", extra={"cause": str(failure)})
+        raise failure

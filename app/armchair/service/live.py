@@ -1,0 +1,127 @@
+"""One policy's model in memory, kept in step with its lessons in the store."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Sequence
+
+import orjson
+
+import bandits
+from armchair.errors import NotFound, Unavailable
+from armchair.service.gateway import Gateway
+from armchair.service.shapes import Serving
+from armchair.store import lessons, policies
+from armchair.store.events import Event
+from armchair.store.policies import Record, Snapshot
+from bandits.engine.compiled import CompiledPolicy
+from bandits.errors import InputError
+
+_PAGE = 500
+_TURN_SECONDS = 0.005
+_RETRY_SECONDS = 30
+
+logger = logging.getLogger("armchair")
+
+
+class LivePolicy:
+    """Lessons are learned on the event loop, so that none is half learned during a choice."""
+
+    model: CompiledPolicy
+
+    def __init__(self, record: Record, store: Gateway) -> None:
+        self.record = record
+        self.serving = Serving(**record.serving)
+        self.ready = False
+        self.lesson = 0
+        self.snapshot_lesson = 0
+        self.snapshot_time = time.monotonic()
+        self.fault: str | None = None
+        self._fault_time = 0.0
+        self._revision = 0
+        self._store = store
+        self._lock = asyncio.Lock()
+
+    def update(self, record: Record) -> None:
+        if record.serving != self.record.serving:
+            self.serving = Serving(**record.serving)
+        if record.revision != self.record.revision:
+            self.fault = None
+        self.record = record
+
+    @property
+    def behind(self) -> bool:
+        """Whether there is something to learn that no task is learning."""
+        stale = self._revision < self.record.revision or self.lesson < self.record.lessons
+        return stale and not self._lock.locked()
+
+    async def catch_up(self, lesson: int = 0, known: Sequence[Event] = ()) -> None:
+        """Learn at least up to `lesson`. `known` may hold the next lessons, and saves a read."""
+        async with self._lock:
+            if self._revision < self.record.revision:
+                await self._load()
+            await self._learn(known)
+            while self.lesson < (lesson or self.record.lessons):
+                before = self.lesson
+                await self._learn(
+                    await self._store.read(lessons.after, self.record.id, before, _PAGE)
+                )
+                if self.lesson == before:  # Retention took the next lesson; a snapshot has it.
+                    await self._load()
+                if self.lesson <= before:
+                    raise self._broken(f"lesson {before + 1} is not in the store")
+            self.ready = True
+
+    async def snapshot(self) -> Snapshot:
+        async with self._lock:
+            model = await asyncio.to_thread(self.model.to_bytes)
+            return Snapshot(self.record.id, self._revision, self.lesson, model)
+
+    async def _load(self) -> None:
+        if self.fault and time.monotonic() - self._fault_time < _RETRY_SECONDS:
+            raise Unavailable(self.fault)
+        snapshot = await self._store.read(policies.snapshot, self.record.id)
+        if snapshot is None:
+            raise NotFound(f'name: the policy "{self.record.name}" has been deleted.')
+        try:
+            self.model = await asyncio.to_thread(_warmed_up, snapshot.model)
+        except InputError as error:
+            raise self._broken(str(error).rstrip(".")) from None
+        self._revision, self.fault = snapshot.revision, None
+        self.lesson = self.snapshot_lesson = snapshot.lesson
+
+    async def _learn(self, events: Sequence[Event]) -> None:
+        turn_ends = time.perf_counter() + _TURN_SECONDS
+        for event in events:
+            if event.lesson != self.lesson + 1 or (reward := event.outcome) is None:
+                continue
+            request = orjson.loads(event.request)
+            arm = request["arms"][event.choice]
+            try:
+                # A bare id was offered with no features, which a shared model has to be told.
+                self.model.learn(
+                    request["context"], arm if isinstance(arm, dict) else {"id": arm}, reward
+                )
+            except InputError as error:
+                # An event from before a promotion may not suit the new model, on any replica.
+                details = {"policy": self.record.name, "cause": str(error)}
+                logger.warning("lesson passed over", extra=details)
+            self.lesson += 1
+            if time.perf_counter() > turn_ends:
+                await asyncio.sleep(0)
+                turn_ends = time.perf_counter() + _TURN_SECONDS
+
+    def _broken(self, cause: str) -> Unavailable:
+        self.fault = (
+            f'The policy "{self.record.name}" cannot be loaded: {cause}. '
+            "Restore a backup, or replace the policy's model."
+        )
+        self._fault_time = time.monotonic()
+        logger.error("policy failed", extra={"policy": self.record.name, "cause": cause})
+        return Unavailable(self.fault)
+
+
+def _warmed_up(model_file: bytes) -> CompiledPolicy:
+    model = bandits.load(model_file)
+    model.warm_up()
+    return model

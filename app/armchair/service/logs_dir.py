@@ -1,0 +1,43 @@
+"""The logs in the operator's folder, which jobs may read without an upload."""
+
+import itertools
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from armchair import clock
+from armchair.service.shapes import LogState
+
+PREFIX = "folder:"
+
+_MAX_LISTED = 1000
+
+
+def path_of(folder: Path | None, log_id: str) -> Path | None:
+    """The file that an id names, if it is inside the folder once links are followed."""
+    name = log_id.removeprefix(PREFIX)
+    if folder is None or name == log_id or not name.isprintable():
+        return None
+    if any(part.startswith(".") for part in Path(name).parts):
+        return None
+    path = Path(os.path.realpath(folder / name))
+    return path if path.is_relative_to(folder.resolve()) and os.path.isfile(path) else None
+
+
+def find(folder: Path | None, log_id: str) -> LogState | None:
+    path = path_of(folder, log_id)
+    if path is None:
+        return None
+    stat = path.stat()
+    name, created = log_id.removeprefix(PREFIX), clock.to_datetime(stat.st_mtime_ns // 1000)
+    return LogState(id=log_id, name=name, bytes=stat.st_size, created=created, uploaded=False)
+
+
+def every(folder: Path | None) -> list[LogState]:
+    def walk(root: Path) -> Iterator[LogState]:
+        for entry in root.rglob("*"):
+            if log := find(root, PREFIX + entry.relative_to(root).as_posix()):
+                yield log
+
+    found = itertools.islice(walk(folder), _MAX_LISTED) if folder else ()
+    return sorted(found, key=lambda log: log.name)

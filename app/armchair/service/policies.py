@@ -1,0 +1,162 @@
+"""Creating, inspecting and deleting live policies."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator
+from datetime import datetime
+
+from sqlalchemy import Connection
+
+import bandits
+from armchair import clock
+from armchair.config import MB, Config
+from armchair.errors import Conflict, TooLarge
+from armchair.names import check_policy_name
+from armchair.service import statistics
+from armchair.service.export import export
+from armchair.service.gateway import Gateway
+from armchair.service.registry import Registry
+from armchair.service.shapes import Period, PolicyState, Serving
+from armchair.store import policies
+from bandits import spec
+from bandits.engine.compiled import CompiledPolicy
+
+logger = logging.getLogger("armchair")
+
+
+class Policies:
+    def __init__(self, config: Config, store: Gateway, registry: Registry) -> None:
+        self._config = config
+        self._store = store
+        self._registry = registry
+        self._limits = bandits.Limits(
+            arms=config.max_arms,
+            features=config.max_features,
+            memory_mb=config.max_policy_mb,
+            forget=True,
+        )
+
+    async def create(self, name: str, settings: spec.Settings, serving: Serving) -> bool:
+        """Create a policy that has learned nothing. False if it exists with these settings."""
+        check_policy_name(name)
+
+        def write(connection: Connection, model: CompiledPolicy) -> bool:
+            existing = self._hold(connection, name)
+            if existing is None:
+                _save(connection, name, model, model.to_bytes(), serving)
+                return True
+            if spec.validate(existing.settings) != settings or (
+                Serving(**existing.serving).model_dump() != serving.model_dump()
+            ):
+                raise Conflict(
+                    f'name: the policy "{name}" exists with other settings. '
+                    "Use another name, or delete it first."
+                )
+            return False
+
+        model = await asyncio.to_thread(bandits.create, settings, limits=self._limits)
+        created = await self._store.write(write, model)
+        await self._registry.caught_up(name)
+        if created:
+            logger.info("policy created", extra={"policy": name, "spec": settings.spec})
+        return created
+
+    async def install(
+        self, name: str, model_file: bytes, serving: Serving, replace: bool = False
+    ) -> bool:
+        """Serve a trained model. False if it replaced another.
+
+        A replaced policy keeps its log, its waiting events, and what `serving` does not state.
+        """
+        check_policy_name(name)
+        model = await asyncio.to_thread(bandits.load, model_file, limits=self._limits)
+        if model.nbytes > self._limits.memory_bytes:
+            raise TooLarge(
+                f"model: it takes {model.nbytes / MB:,.0f} MB, and a live policy may take "
+                f"{self._config.max_policy_mb:,}. Raise ARMCHAIR_MAX_POLICY_MB."
+            )
+        snapshot = await asyncio.to_thread(model.to_bytes)
+
+        def write(connection: Connection) -> bool:
+            existing = self._hold(connection, name)
+            if existing and not replace:
+                raise Conflict(
+                    f'name: the policy "{name}" exists. '
+                    "Use another name, or set replace to true to give it this model."
+                )
+            kept = existing.serving if existing else {}
+            _save(connection, name, model, snapshot, Serving(**kept | serving.given()))
+            return existing is None
+
+        created = await self._store.write(write)
+        await self._registry.caught_up(name)
+        details = {"policy": name, "spec": model.settings.spec, "replaced": not created}
+        logger.info("model installed", extra=details)
+        return created
+
+    async def adjust(self, name: str, serving: Serving) -> None:
+        """Change what `serving` states, for decisions from now on."""
+
+        def write(connection: Connection) -> None:
+            if record := next((r for r in policies.hold(connection) if r.name == name), None):
+                policies.set_serving(connection, record.id, record.serving | serving.given())
+
+        await self._store.write(write)
+        await self._registry.current(name)
+
+    async def delete(self, name: str) -> None:
+        """Delete a policy, what it learned and its log."""
+        await self._registry.current(name)
+        await self._store.write(policies.retire, name)
+        await self._registry.refresh()
+        logger.info("policy deleted", extra={"policy": name})
+
+    async def get(self, name: str) -> PolicyState:
+        live = await self._registry.current(name)
+        return (await statistics.describe(self._store, [live]))[0]
+
+    async def all(self) -> list[PolicyState]:
+        await self._registry.refresh()
+        return await statistics.describe(self._store, list(self._registry.by_name.values()))
+
+    async def history(self, name: str, since: datetime | None = None) -> list[Period]:
+        """Traffic and CTR over time, in at most 200 periods. Empty periods are left out."""
+        live = await self._registry.current(name)
+        start = clock.from_datetime(since) if since else 0
+        return await self._store.read(statistics.history, live.record.id, start)
+
+    async def model_file(self, name: str) -> bytes:
+        live = await self._registry.caught_up(name)
+        return (await live.snapshot()).model
+
+    async def export(
+        self, name: str, since: datetime | None = None, until: datetime | None = None
+    ) -> AsyncIterator[bytes]:
+        """The policy's log as JSON Lines, from `since` up to but not including `until`."""
+        live = await self._registry.current(name)
+        start, end = (clock.from_datetime(moment) if moment else None for moment in (since, until))
+        return self._store.stream(export(self._store.database, live.record.id, start, end))
+
+    def _hold(self, connection: Connection, name: str) -> policies.Record | None:
+        """The policy of this name if there is one. Otherwise, check that there is room for it."""
+        records = {record.name: record for record in policies.hold(connection)}
+        if name not in records and len(records) >= self._config.max_policies:
+            raise Conflict(
+                f"name: the service holds {len(records)} policies, which is its limit. "
+                "Delete one, or raise ARMCHAIR_MAX_POLICIES."
+            )
+        return records.get(name)
+
+
+def _save(
+    connection: Connection, name: str, model: CompiledPolicy, snapshot: bytes, serving: Serving
+) -> None:
+    settings, inherited = model.settings.model_dump(mode="json"), model.lessons
+    policies.save(
+        connection,
+        name,
+        snapshot,
+        settings=settings,
+        serving=serving.model_dump(),
+        inherited=inherited,
+    )

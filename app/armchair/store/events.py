@@ -1,0 +1,157 @@
+"""Decisions: storing them, and reading them back."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from operator import attrgetter
+
+from sqlalchemy import Connection, bindparam, delete, or_, select, tuple_
+
+from armchair.store.schema import events, policies
+from armchair.store.traffic import Tally
+
+
+@dataclass(slots=True)
+class Event:
+    """A row of the table, with its columns in order."""
+
+    event_id: str
+    policy_id: int
+    time: int
+    deadline: int
+    choice: int
+    probability: float
+    runtime_ms: float
+    default_reward: float | None
+    waiting: bool
+    active: bool
+    reward: float | None
+    lesson: int | None
+    request: bytes
+    """JSON: the `context` and `arms` as they were sent."""
+    numbers: bytes
+    """Little-endian doubles: each arm's score and, for a ranking, then each arm's probability."""
+
+    @property
+    def outcome(self) -> float | None:
+        return self.default_reward if self.reward is None else self.reward
+
+
+_COLUMNS = [field.name for field in fields(Event)]
+_values = attrgetter(*_COLUMNS)
+
+_BY_ID = (
+    select(events)
+    .join(policies, policies.c.id == events.c.policy_id)
+    .where(events.c.event_id.in_(bindparam("ids", expanding=True)), policies.c.name.is_not(None))
+    .order_by(events.c.event_id)
+)
+_LOCKED_BY_ID = _BY_ID.with_for_update(of=events)
+
+
+def add(connection: Connection, new: Sequence[Event], tally: Tally) -> list[Event]:
+    """Store new events. For each, return itself, or the earlier event that has its id."""
+    if not new:
+        return []
+    first = {event.event_id: event for event in reversed(new)}
+    taken = _insert(connection, list(first.values()))
+    earlier: dict[str, Event] = {}
+    while taken:
+        earlier |= find(connection, taken)
+        taken = _take_over(connection, [first[key] for key in taken if key not in earlier])
+    for event in first.values():
+        if event.event_id not in earlier:
+            tally.at(event.policy_id, event.time).decisions += 1
+    stored = first | earlier
+    return [stored[event.event_id] for event in new]
+
+
+def _insert(connection: Connection, new: list[Event]) -> list[str]:
+    """Return the ids that were taken."""
+    # One statement for all rows, with no work per value in Python: this is the hot path.
+    statement = _insert_statement(connection.dialect.name, len(new))
+    values = tuple(itertools.chain.from_iterable(map(_values, new)))
+    if connection.dialect.name == "sqlite":
+        # RETURNING would hand over the GIL once for each row.
+        count = connection.exec_driver_sql(statement, values).rowcount
+        if count == len(new):
+            return []
+        latest = "SELECT event_id FROM events ORDER BY rowid DESC LIMIT ?"
+        added = set(connection.exec_driver_sql(latest, (count,)).scalars())
+    else:
+        added = set(connection.exec_driver_sql(f"{statement} RETURNING event_id", values).scalars())
+    return [event.event_id for event in new if event.event_id not in added]
+
+
+@functools.cache
+def _insert_statement(dialect: str, count: int) -> str:
+    row = ",".join(["?" if dialect == "sqlite" else "%s"] * len(_COLUMNS))
+    rows = ",".join([f"({row})"] * count)
+    return f"INSERT INTO events ({','.join(_COLUMNS)}) VALUES {rows} ON CONFLICT DO NOTHING"
+
+
+def _take_over(connection: Connection, new: list[Event]) -> list[str]:
+    """Store events whose ids a deleted policy left behind."""
+    if not new:
+        return []
+    live = select(policies.c.id).where(policies.c.name.is_not(None))
+    ids = [event.event_id for event in new]
+    connection.execute(
+        delete(events).where(events.c.event_id.in_(ids), events.c.policy_id.not_in(live))
+    )
+    return _insert(connection, new)
+
+
+def find(connection: Connection, ids: Sequence[str], lock: bool = False) -> dict[str, Event]:
+    """The events of live policies that have these ids."""
+    rows = connection.execute(_LOCKED_BY_ID if lock else _BY_ID, {"ids": ids}).all()
+    return {row[0]: Event(*row) for row in rows}
+
+
+def page(
+    connection: Connection, policy_id: int, after: tuple[int, str], until: int, count: int
+) -> list[Event]:
+    """A policy's next events in order of time and id."""
+    query = (
+        select(events)
+        .where(events.c.policy_id == policy_id, events.c.time >= after[0], events.c.time < until)
+        .where(tuple_(events.c.time, events.c.event_id) > after)
+        .order_by(events.c.time, events.c.event_id)
+        .limit(count)
+    )
+    return [Event(*row) for row in connection.execute(query).all()]
+
+
+def latest(
+    connection: Connection, policy_id: int, before: int, count: int
+) -> list[tuple[float, bool]]:
+    """For a policy's latest active events: the runtime, and whether a reward came."""
+    query = (
+        select(events.c.runtime_ms, events.c.reward, events.c.active)
+        .where(events.c.policy_id == policy_id, events.c.time <= before)
+        .order_by(events.c.time.desc())
+        .limit(count)
+    )
+    rows = connection.execute(query).all()
+    return [(runtime, reward is not None) for runtime, reward, active in rows if active]
+
+
+def purge(connection: Connection, policy_id: int, count: int) -> int:
+    """Delete some of a deleted policy's events, and say how many."""
+    some = select(events.c.event_id).where(events.c.policy_id == policy_id).limit(count)
+    return connection.execute(delete(events).where(events.c.event_id.in_(some))).rowcount
+
+
+def expire(
+    connection: Connection, policy_id: int, count: int, before: int, now: int, snapshot_lesson: int
+) -> int:
+    """Delete some old events that can take no reward, and that no restart needs."""
+    some = (
+        select(events.c.event_id)
+        .where(events.c.policy_id == policy_id, events.c.time < before)
+        .where(events.c.deadline < now, ~events.c.waiting)
+        .where(or_(events.c.lesson.is_(None), events.c.lesson <= snapshot_lesson))
+        .limit(count)
+    )
+    return connection.execute(delete(events).where(events.c.event_id.in_(some))).rowcount

@@ -1,0 +1,1 @@
+"""The compiled loops that all kinds of policy share."""

@@ -1,0 +1,1 @@
+"""One file for each kind of policy: its settings, its formula and an example."""

@@ -1,0 +1,47 @@
+"""A policy that was computed elsewhere, whose choices are a column of the log."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bandits.arrays import Flags, Offsets, Vector
+from bandits.batch import Replayed
+from bandits.errors import UnsuitableError
+from replay.adapters.base import Player
+from replay.engine.slices import predictions_for
+from replay.events import Events
+
+
+class Column(Player):
+    def __init__(self, column: str) -> None:
+        self._column = column
+        self._not_offered = 0
+
+    def play(
+        self,
+        events: Events,
+        first_event: int,
+        order: Offsets | None = None,
+        teachable: Flags | None = None,
+        predictions: Vector | None = None,
+    ) -> Replayed:
+        if self._column not in events.choices:
+            raise UnsuitableError(f'this log has no column "{self._column}" of choices.')
+        chosen = events.choices[self._column]
+        self._not_offered += int(np.count_nonzero(chosen < 0))
+        matched = chosen == events.shown
+        if order is not None:
+            matched = matched[order]
+        if predictions is None:
+            return Replayed(matched.astype(np.float64), matched, np.empty(0))
+        expected = predictions_for(events, predictions, chosen)
+        return Replayed(matched.astype(np.float64), matched, expected)
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        if not self._not_offered:
+            return ()
+        return [
+            f"in {self._not_offered:,} rows, the column is empty or names an arm that was not on "
+            "offer. The log says nothing of those choices."
+        ]

@@ -1,0 +1,48 @@
+"""A built-in policy, which runs its own compiled loop."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bandits import CompiledPolicy, create
+from bandits.arrays import Flags, Offsets, Vector
+from bandits.batch import Batch, Replayed, Sparse
+from replay.adapters.base import Extent, Player
+from replay.events import Events
+
+
+class Compiled(Player):
+    policy: CompiledPolicy
+
+    def __init__(self, policy: CompiledPolicy) -> None:
+        self.policy = policy
+        self.learns = policy.settings.learns
+
+    def play(
+        self,
+        events: Events,
+        first_event: int,
+        order: Offsets | None = None,
+        teachable: Flags | None = None,
+        predictions: Vector | None = None,
+    ) -> Replayed:
+        names = events.feature_names
+        return self.policy.replay(events.batch, first_event, order, teachable, predictions, names)
+
+    def assist(self) -> bool:
+        return self.policy.assist()
+
+    def warm_up(self) -> None:
+        """Load the kernels by teaching one event to a stand-in."""
+        zero, key, span = np.zeros(1, np.int32), np.ones(1, np.int64), np.arange(2, dtype=np.int64)
+        row = Sparse(span, zero, np.ones(1))
+        create(self.policy.settings).replay(
+            Batch(key, row, key, row, span, zero, zero, zero, np.ones(1))
+        )
+
+    def check_fits(self, extent: Extent) -> None:
+        self.policy.check_fits(**extent._asdict())
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        return self.policy.warnings

@@ -1,0 +1,110 @@
+"""A user's own policy, called event by event."""
+
+import traceback
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from bandits.arrays import Flags, Offsets, Vector
+from bandits.batch import Replayed, Sparse
+from bandits.errors import InputError
+from bandits.features import CONSTANT, Arm
+from replay.adapters.base import Player
+from replay.engine.slices import predictions_for
+from replay.events import Events
+
+
+class Python(Player):
+    learns = True
+
+    def __init__(self, policy: Any, name: str) -> None:
+        methods = [getattr(policy, method, None) for method in ("choose", "learn")]
+        if isinstance(policy, type) or not all(map(callable, methods)):
+            raise InputError(
+                f"{name}: expected a spec, or an object (not a class) with the methods "
+                "choose(context, arms) and learn(context, arm, reward)."
+            )
+        self.policy = policy
+
+    def play(
+        self,
+        events: Events,
+        first_event: int,
+        order: Offsets | None = None,
+        teachable: Flags | None = None,
+        predictions: Vector | None = None,
+    ) -> Replayed:
+        steps = np.arange(len(events)) if order is None else order
+        chosen = np.empty(len(steps), np.int32)
+        offers = _Offers(events)
+        for step, event in enumerate(steps.tolist()):
+            arms, items = offers.of(events.pools[event])
+            context = {CONSTANT: 1.0, **_named(events.contexts, event, events.feature_names)}
+            with own_code(f"at event {first_event + step}"):
+                # Copies, in case the policy changes what it is given.
+                choice = self.policy.choose(dict(context), list(arms))
+                item = items.get(_id_of(choice))
+                if item == events.shown[event] and (teachable is None or teachable[step]):
+                    self.policy.learn(context, offers.arm(item), float(events.rewards[event]))
+            if item is None:
+                raise InputError(
+                    f"at event {first_event + step}, choose returned {choice!r:.60}, which is not "
+                    "on offer. Return one of the arms that it is given."
+                )
+            chosen[step] = item
+        matched = chosen == events.shown[steps]
+        if predictions is None:
+            return Replayed(matched.astype(np.float64), matched, np.empty(0))
+        expected = predictions_for(events, predictions, chosen)
+        return Replayed(matched.astype(np.float64), matched, expected)
+
+
+@contextmanager
+def own_code(when: str) -> Iterator[None]:
+    """Turn a fault in the user's code into a message that says where it is."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        ours = "/replay/players/" in frame.filename or frame.filename.startswith("<frozen")
+        place = "" if ours else f" in {frame.filename}, line {frame.lineno}"
+        raise InputError(f"{when}, {type(error).__name__}{place}: {error}") from error
+
+
+class _Offers:
+    """The pools of some events as `Arm`s, each built once."""
+
+    def __init__(self, events: Events) -> None:
+        self._events = events
+        self._arms: dict[int, Arm] = {}
+        self._pools: dict[int, tuple[list[Arm], dict[str, int]]] = {}
+
+    def arm(self, item: Any) -> Arm:
+        if item not in self._arms:
+            features = _named(self._events.item_features, item, self._events.feature_names)
+            self._arms[item] = Arm(self._events.item_ids[item], features)
+        return self._arms[item]
+
+    def of(self, pool: int) -> tuple[list[Arm], dict[str, int]]:
+        if pool not in self._pools:
+            start, stop = self._events.pool_starts[pool : pool + 2]
+            items = self._events.pool_items[start:stop].tolist()
+            arms = [self.arm(item) for item in items]
+            self._pools[pool] = arms, dict(zip(arms, items, strict=True))
+        return self._pools[pool]
+
+
+def _named(rows: Sparse, row: int, names: Sequence[str]) -> dict[str, float]:
+    """In order of name and without zeros, so that no format gives a policy a different dict."""
+    part = slice(rows.starts[row], rows.starts[row + 1])
+    pairs = zip(rows.features[part].tolist(), rows.values[part].tolist(), strict=True)
+    return dict(sorted([(names[feature], value) for feature, value in pairs if value]))
+
+
+def _id_of(choice: Any) -> str:
+    # A number is refused: it is more likely a place in the list than an id.
+    if isinstance(choice, Mapping):
+        return str(choice.get("id"))
+    return choice if isinstance(choice, str) else "\0"

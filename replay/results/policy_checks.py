@@ -1,0 +1,80 @@
+"""Signs that a policy's estimate rests on too little. One warning covers all that it fits."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from replay.candidates import BuiltIn, Candidate
+from replay.diagnostics.arms import Arms
+from replay.engine.track import Track
+from replay.estimators.replay import matches
+from replay.results.judge import Judge
+from replay.wording import counted, listed
+
+_SMALL_SAMPLE = 100
+_FEW_LESSONS = 100
+
+
+def check_policies(judge: Judge, tracks: Sequence[Track]) -> Iterator[str]:
+    if judge.headline == "replay" and not judge.replay_is_valid:
+        yield (
+            "The propensity varies in this log, so the replay estimator is biased. "
+            "Leave out --estimator to get SNIPS."
+        )
+    finished = [track for track in tracks if not track.error]
+    matched = [track for track in finished if judge.moments(track, matches).nonzero]
+    if unmatched := [track.name for track in finished if track not in matched]:
+        yield f"No estimate for {listed(unmatched)}: no event of the log was matched."
+    for warning, check in _CHECKS.items():
+        found = [(track.name, check(judge, track)) for track in matched]
+        if named := [f"{name} ({detail})" for name, detail in found if detail]:
+            yield warning.format(listed(named))
+    said: dict[str, list[str]] = {}
+    for track in tracks:
+        for warning in [track.error] if track.error else track.warnings:
+            said.setdefault(warning, []).append(track.name)
+    for warning, names in said.items():
+        failed = any(track.error == warning for track in tracks)
+        yield f"{'Left out ' * failed}{listed(names)}: {warning}"
+
+
+def absent_arms(candidates: Sequence[Candidate], arms: Arms) -> Iterator[str]:
+    for each in candidates:
+        arm = getattr(each.settings, "arm", None) if isinstance(each, BuiltIn) else None
+        if arm is not None and str(arm) not in arms.numbers and not arms.overflowed:
+            yield (
+                f'{each.name}: the log never offers or shows arm "{arm}", so this policy chose '
+                f'at random. The arms of the log look like "{min(arms.numbers):.60}".'
+            )
+
+
+def _small_sample(judge: Judge, track: Track) -> str | None:
+    ess = judge.moments(track, judge.series).ess
+    return counted(ess, "event") if ess < _SMALL_SAMPLE else None
+
+
+def _dominated(judge: Judge, track: Track) -> str | None:
+    sums = track.tallies[judge.series].sums()
+    share = sums.heaviest / sums.moments.w
+    if share < 0.01 or sums.moments.ess > sums.moments.nonzero / 4:
+        return None
+    return f"{share:.0%} on one event"
+
+
+def _mean_weight(judge: Judge, track: Track) -> str | None:
+    mean = judge.odd_mean_weight(track)
+    return None if mean is None else f"{mean:.3g}"
+
+
+def _few_lessons(judge: Judge, track: Track) -> str | None:
+    few = track.lessons is not None and track.lessons < _FEW_LESSONS
+    return counted(track.lessons or 0, "lesson") if few else None
+
+
+_CHECKS: dict[str, Callable[[Judge, Track], str | None]] = {
+    "The effective sample size is small for {}. Such an estimate is rough.": _small_sample,
+    "A few weights dominate for {}. The log rarely showed some of the arms chosen, so those few "
+    "events can swing the estimate.": _dominated,
+    "The mean weight is far from 1 for {}. Some of the arms chosen had no chance of being shown, "
+    "or the propensities are wrong. The estimate may be biased.": _mean_weight,
+    "The log gives too few lessons to {}. With so little to learn from, a policy does worse than "
+    "it would live.": _few_lessons,
+}

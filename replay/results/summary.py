@@ -1,0 +1,138 @@
+"""Puts a `Result` together."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from bandits.version import VERSION
+from replay.diagnostics.arms import SHOWN
+from replay.diagnostics.log_checks import Finding, check_log
+from replay.engine.track import Track
+from replay.estimators.base import Estimate
+from replay.estimators.replay import matches
+from replay.logs import Log
+from replay.results.judge import Judge
+from replay.results.policy_checks import check_policies
+from replay.results.result import Json, PolicyResult, Result
+from replay.results.verdict import Contender, decide
+from replay.stats.intervals import critical, ratio_interval
+from replay.stats.moments import Moments
+
+
+def summarise(log: Log, judge: Judge, tracks: Sequence[Track], seed: int) -> Result:
+    """With a row for each track, in order."""
+    findings = check_log(judge.profile)
+    rows = [_row(judge, track) for track in tracks]
+    entries = [contender(judge, track, findings) for track in tracks]
+    ranked = [(row, entry) for row, entry in zip(rows, entries, strict=True) if entry]
+    _add_comparisons(judge, ranked)
+    return Result(
+        log=_log_summary(log, judge),
+        results=rows,
+        warnings=[
+            *log.warnings,
+            *(finding.warning for finding in findings),
+            *check_policies(judge, tracks),
+        ],
+        decision=decide(judge, [entry for _, entry in ranked], judge.profile.events),
+        metric=judge.metric,
+        seed=seed,
+        version=VERSION,
+        source=log,
+        segments=list(_segments(judge, tracks)) if judge.plan.segments else None,
+    )
+
+
+def contender(judge: Judge, track: Track, findings: Sequence[Finding]) -> Contender | None:
+    estimate = judge.main_estimate(track)
+    if estimate is None:
+        return None
+    learns = track.lessons is not None
+    doubts = [each.doubt for each in findings if each.doubt and (learns or not each.learners_only)]
+    if judge.headline == "replay" and not judge.replay_is_valid:
+        doubts.append("its propensity varies, which biases the replay estimator")
+    if judge.odd_mean_weight(track) is not None:
+        doubts.append(f"{track.name} leads, but its mean weight is far from 1")
+    return Contender(track.name, estimate, doubts[0] if doubts else None)
+
+
+def _log_summary(log: Log, judge: Judge) -> Json:
+    profile = judge.profile
+    return {
+        "format": log.format,
+        "events": profile.events,
+        "skipped": log.skipped,
+        "ctr": judge.own.interval.value,
+        "ci95": list(judge.own.interval.bounds()),
+        "arms": None if profile.arms.overflowed else len(profile.arms.numbers),
+        "curve": profile.tally.curve(),
+        "choices": profile.arms.shares(profile.arms.counts[:, SHOWN]),
+    }
+
+
+def _row(judge: Judge, track: Track) -> PolicyResult:
+    row = PolicyResult(track.name, estimator=judge.headline, error=track.error)
+    # Replay is left out: it is the headline where it is valid, and misleads elsewhere.
+    others = [name for name in judge.plan.estimators if name != "replay"]
+    row.estimates = {name: _figures(judge.estimate(track, name)) for name in others}
+    if track.error:
+        return row
+    matched = judge.moments(track, matches)
+    row.matched = int(matched.nonzero)
+    row.clicks = int(matched.wr) if judge.profile.clicks_only else matched.wr
+    row.seconds, row.lessons = track.seconds, track.lessons
+    row.curve = track.tallies[judge.series].curve()
+    row.choices = judge.profile.arms.shares(track.breakdowns[judge.series].arms)
+    if estimate := judge.main_estimate(track):
+        row.ctr, row.ci95 = estimate.interval.value, list(estimate.interval.bounds())
+        row.ctr_score, row.lift, row.ess = row.ctr * 10_000, judge.lift(row.ctr), estimate.ess
+    return row
+
+
+def _figures(estimate: Estimate | None) -> Json:
+    if estimate is None:
+        return {"value": None, "ci95": None, "ess": 0.0}
+    interval = estimate.interval
+    return {"value": interval.value, "ci95": list(interval.bounds()), "ess": estimate.ess}
+
+
+def _add_comparisons(judge: Judge, ranked: Sequence[tuple[PolicyResult, Contender]]) -> None:
+    if not ranked:
+        return
+    leader = max((entry for _, entry in ranked), key=lambda entry: entry.value)
+    behind = []
+    for row, entry in ranked:
+        row.versus_log = judge.compare(entry.estimate, judge.own).to_dict(critical(len(ranked)))
+        if entry is not leader:
+            behind.append((row, judge.compare(entry.estimate, leader.estimate)))
+    # The gap from the best to the worst of many is the widest of all pairs, so it must be judged
+    # as one of all pairs, unless the leader beats every rival.
+    clear = all(test.sign() for _, test in behind)
+    for row, test in behind:
+        row.versus_leader = test.to_dict(critical(1 if clear else math.comb(len(ranked), 2)))
+
+
+def _segments(judge: Judge, tracks: Sequence[Track]) -> Iterator[Json]:
+    segments = judge.profile.segments
+    tables = [
+        (each.name, each.breakdowns[judge.series].segments) for each in tracks if not each.error
+    ]
+    for feature, label, rows in segments.sides():
+        own = Moments.of(segments.moments[rows])
+        results = []
+        for name, table in tables:
+            sums = None if table is None else Moments.of(table[rows])
+            interval = ratio_interval(sums, judge.scale) if sums and sums.ww else None
+            results.append(
+                {
+                    "policy": name,
+                    "ctr": interval and interval.value,
+                    "ci95": interval and list(interval.bounds()),
+                }
+            )
+        yield {
+            "feature": feature,
+            "label": label,
+            "events": int(own.nonzero),
+            "ctr": own.mean if own.w else None,
+            "results": results,
+        }

@@ -1,0 +1,105 @@
+"""Every experiment at a small size, and the command around them."""
+
+import json
+
+import numpy as np
+import pytest
+
+from armchair.paper import chain, news, rates, traffic
+from armchair.paper.news_baseline import PerArmSolve
+from bandits import InputError, create
+from replay.simulate import World
+
+PNG = b"\x89PNG"
+
+
+def quiet(message):
+    pass
+
+
+def checked(findings, folder, capsys):
+    """The findings as JSON, after showing and saving them."""
+    findings.show()
+    assert findings.claims[0].ours.split()[0] in capsys.readouterr().out
+    written, *charts = findings.save(folder)
+    assert charts and all(chart.read_bytes().startswith(PNG) for chart in charts)
+    return json.loads(written.read_text(encoding="utf-8"))
+
+
+def test_rates(tmp_path, capsys):
+    found = checked(rates.run(rates.Size(40, 100_000), 0, quiet), tmp_path, capsys)
+    assert [claim["held"] for claim in found["claims"]] == [True] * 3
+    assert len(found["tables"]["looseness"]) == 11
+    assert all(row["error_percent"] < 3 for row in found["tables"]["errors"])
+
+
+def test_chain(tmp_path, capsys):
+    found = checked(chain.run(chain.Size(20_000, 2), 0, quiet), tmp_path, capsys)
+    assert [claim["held"] for claim in found["claims"]] == [True] * 6
+    assert found["tables"]["policies"][1]["first_policy"] == "R 1–2, L 3–4"
+
+
+def test_traffic(tmp_path, capsys):
+    pytest.importorskip("sumo")
+    grids = traffic.Grid(2, 2), traffic.Grid(4, 2)
+    size = traffic.Size(grids[:1], 100, runs=2, seconds=200, timed_grids=grids, timed_samples=300)
+    tables = checked(traffic.run(size, 0, quiet), tmp_path, capsys)["tables"]
+    arrived = {row["controller"]: row["arrived"] for row in tables["throughput"]}
+    assert list(arrived) == ["LSPI", "fLSPI", "θ = 1", "Fixed10", "Fixed20", "Fixed30"]
+    assert all(20 < count < 200 * 0.72 for count in arrived.values())  # 0.72 set out a second
+    assert tables["training"][0]["tracking_error_percent"] < 10
+    assert [row["features"] for row in tables["evaluation_time"]] == [32, 64]
+    assert all(row["error_percent"] < 10 for row in tables["evaluation_time"])
+
+
+def test_news_says_that_it_simulated_and_reads_the_same_log_from_a_file(tmp_path, capsys):
+    size, path = news.Size(3000, whole_logs=False), tmp_path / "day.gz"
+    simulated = checked(news.run(size, 0, quiet), tmp_path, capsys)
+    assert simulated["settings"]["simulated"] and "simulated" in simulated["notes"][0]
+    printed, _, defaults = simulated["tables"]["tracking_error"]
+    assert printed["after_100"] > 1e6 and defaults["after_100000"] < 0.01
+
+    World("r6b", 3000, 0).write(path)
+    read = news.run(size._replace(whole_logs=True), 0, quiet, str(path))
+    assert read.settings == {"events": 3000, "simulated": False, "seed": 0}
+    assert read.tables["clicks"][0] == simulated["tables"]["clicks"][0]
+
+
+def test_news_refuses_a_log_too_short_to_track(tmp_path):
+    World("r6b", 100, 0).write(tmp_path / "day")
+    with pytest.raises(InputError, match="165 events"):
+        news.run(news.QUICK, 0, quiet, str(tmp_path / "day"))
+
+
+def test_the_per_arm_solve_scores_as_linucb_does():
+    random, baseline, policy = np.random.default_rng(0), PerArmSolve(4), create("linucb")
+    for user, arm in zip(random.normal(size=(30, 3)), "ab" * 15, strict=True):
+        x = np.append(1, user)
+        assert baseline.score(x, arm) == pytest.approx(policy.scores(user.tolist(), [arm])[arm])
+        baseline.learn(x, arm, user[0])
+        policy.learn(user.tolist(), arm, user[0])
+
+
+def test_the_command_prints_json_alone(armchair, tmp_path):
+    done = armchair("reproduce", "chain", "--json", "-o", tmp_path / "new" / "folder")
+    assert done.returncode == 0, done.stderr
+    assert all(claim["held"] for claim in json.loads(done.stdout)["claims"])
+    assert (tmp_path / "new" / "folder" / "chain-policies.png").read_bytes().startswith(PNG)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["weather"], "'news'"),
+        (["chain", "day.gz"], "only news reads logs"),
+        (["rates", "--runs", "2"], "traffic only"),
+        (["chain", "-o", "shop.csv"], "shop.csv"),
+        (["news", "absent.gz"], "absent.gz"),
+        (["news", "shop.csv"], "expected an R6 log"),
+    ],
+)
+def test_bad_usage_exits_2(armchair, tmp_path, arguments, message):
+    (tmp_path / "shop.csv").write_text("arm,click\na,1\nb,0\n")
+    done = armchair("reproduce", *arguments, cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert message in done.stderr and "Traceback" not in done.stderr

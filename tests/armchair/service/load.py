@@ -1,0 +1,108 @@
+"""Clients that keep sending while servers are killed, and the audit of what they were told."""
+
+import contextlib
+import random
+import threading
+
+import httpx
+from sqlalchemy import select
+
+from armchair.config import Config
+from armchair.store.schema import events
+from tests.armchair.service.helpers import (
+    ARMS,
+    PROBE,
+    choose,
+    click_rate,
+    export,
+    ok,
+    reward,
+    state,
+    visitor,
+    wait_for,
+)
+
+
+class Load:
+    """Each choice goes to one server, and its reward to any. Unanswered requests are sent again."""
+
+    def __init__(self, urls, clients=6):
+        self.choices, self.rewards, self.faults = {}, {}, []
+        self._urls = urls
+        self._stopping = threading.Event()
+        self._threads = [threading.Thread(target=self._run, args=[n]) for n in range(clients)]
+
+    def __enter__(self):
+        for thread in self._threads:
+            thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._stopping.set()
+        for thread in self._threads:
+            thread.join()
+
+    def advance(self, count):
+        """Wait for this many more acknowledged rewards."""
+        goal = len(self.rewards) + count
+        wait_for(lambda: self.faults or len(self.rewards) >= goal)
+        assert not self.faults
+
+    def _run(self, seed):
+        generator = random.Random(seed)
+        with httpx.Client(timeout=60, trust_env=False, verify=False) as client:
+
+            def post(path, body):
+                while not self._stopping.is_set():
+                    with contextlib.suppress(httpx.TransportError):
+                        answer = client.post(generator.choice(self._urls) + path, json=body)
+                        if answer.is_success:
+                            return answer
+                        if answer.status_code != 503:
+                            self.faults.append((path, answer.status_code, answer.text))
+                            return None
+                    self._stopping.wait(0.03)
+                return None
+
+            for number in range(10**7):
+                event_id, context = f"{seed}-{number}", visitor(generator)
+                body = {"context": context, "arms": ARMS, "event_id": event_id}
+                if not (answer := post("/v1/policies/home/choose", body)):
+                    return
+                choice = self.choices[event_id] = answer.json()
+                value = int(generator.random() < click_rate(context, choice["arm"]))
+                if post(f"/v1/events/{event_id}/reward", {"reward": value}):
+                    self.rewards[event_id] = value
+
+
+def audit(load, client):
+    """Check that all that was acknowledged is there once, and return the log by event id."""
+    assert not load.faults
+    lines = export(client)
+    log = {line["event_id"]: line for line in lines}
+    for event_id, choice in load.choices.items():
+        assert all(log[event_id][key] == choice[key] for key in ("arm", "probability"))
+    assert {event_id: log[event_id]["reward"] for event_id in load.rewards} == load.rewards
+    rewarded = sum(line["reward"] is not None for line in lines)
+    seen = state(client)
+    assert (seen["decisions"], len(log)) == (len(lines), len(lines))
+    assert (seen["rewards"], seen["learned"]) == (rewarded, rewarded)
+    return log
+
+
+def teach_in_order(client, log, **store):
+    """Give another server the same lessons, in the order in which the store numbered them."""
+    query = select(events.c.event_id).where(events.c.lesson.is_not(None)).order_by(events.c.lesson)
+    database = Config(**store).open_database()
+    with contextlib.closing(database), database.reading() as connection:
+        order = list(connection.scalars(query))
+    assert sorted(order) == sorted(key for key, line in log.items() if line["reward"] is not None)
+    for event_id in order:
+        line = log[event_id]
+        choose(client, context=line["context"], arms=[line["arm"]], event_id=event_id)
+        ok(reward(client, event_id, line["reward"]), 204)
+
+
+def scores(client):
+    state(client)  # This answer waits until the server has learned all that it counts.
+    return choose(client, **PROBE)["scores"]

@@ -1,0 +1,98 @@
+import contextlib
+
+import pytest
+
+from tests.armchair.service.helpers import Server, create, export, ok, state, wait_for
+
+KEY = "personalizer-key"
+ACTIONS = [{"id": name, "features": [{"topic": name}, {"size": {"x": 1}}]} for name in "abc"]
+REQUEST = {"contextFeatures": [{"user": {"device": "phone"}}], "actions": ACTIONS}
+V1 = "/personalizer/v1.0"
+
+
+@pytest.fixture(scope="module")
+def running(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("personalizer")
+    with contextlib.closing(Server(folder, api_key=KEY, personalizer_policy="front")) as server:
+        create(server.start().client, "front")
+        yield server
+
+
+def rewards_of(server):
+    return {line["event_id"]: line["reward"] for line in export(server.client, "front")}
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_cognitive_services_client(running):
+    from azure.cognitiveservices.personalizer import PersonalizerClient, models
+    from msrest.authentication import CognitiveServicesCredentials
+
+    request = models.RankRequest(
+        actions=[models.RankableAction(**action) for action in ACTIONS],
+        context_features=REQUEST["contextFeatures"],
+        excluded_actions=["b"],
+        event_id="old/1",
+        defer_activation=True,
+    )
+    with PersonalizerClient(running.url, CognitiveServicesCredentials(KEY)) as client:
+        answer = client.rank(request)
+        client.events.reward(answer.event_id, 0.5)
+        assert "old/1" not in rewards_of(running)
+        client.events.activate(answer.event_id)
+    assert answer.reward_action_id == answer.ranking[0].id
+    assert (answer.ranking[-1].id, answer.ranking[-1].probability) == ("b", 0)
+    assert sum(action.probability for action in answer.ranking) == pytest.approx(1)
+    assert rewards_of(running)["old/1"] == 0.5
+    stranger = PersonalizerClient(running.url, CognitiveServicesCredentials("wrong"))
+    with stranger, pytest.raises(models.ErrorResponseException) as refused:
+        stranger.rank(request)
+    assert refused.value.error.error.code == "Unauthorized"
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_ai_personalizer_client(running):
+    from azure.ai.personalizer import PersonalizerClient
+    from azure.core.credentials import AzureKeyCredential
+    from azure.core.exceptions import HttpResponseError
+
+    with PersonalizerClient(running.url, AzureKeyCredential(KEY)) as client:
+        answer = client.rank(REQUEST | {"deferActivation": True})
+        client.activate(answer["eventId"])
+        client.reward(answer["eventId"], {"value": 1.0})
+        client.reward(answer["eventId"], {"value": 0.0})
+        with pytest.raises(HttpResponseError, match=r"BadArgument.*actions"):
+            client.rank({"actions": []})
+    assert answer["rewardActionId"] == answer["ranking"][0]["id"]
+    assert rewards_of(running)[answer["eventId"]] == 1
+
+
+def test_the_default_policy_waits_ten_minutes_and_needs_activation(each_client, skip_ahead):
+    def rank(event_id, **more):
+        return ok(each_client.post(f"{V1}/rank", json=REQUEST | {"eventId": event_id} | more), 201)
+
+    def tell(event_id, call, **body):
+        ok(each_client.post(f"{V1}/events/{event_id}/{call}", json=body or None), 204)
+
+    assert rank("clicked") == rank("clicked")
+    rank("ignored")
+    for event_id in ("activated", "never shown"):
+        rank(event_id, deferActivation=True)
+        tell(event_id, "reward", value=2)
+    tell("activated", "activate")
+    tell("clicked", "reward", value=1)
+    seen = state(each_client, "personalizer")
+    assert (seen["kind"], seen["reward_wait_seconds"], seen["learned"]) == ("auto", 600, 0)
+
+    skip_ahead(601)
+    tell("ignored", "reward", value=1)
+    tell("never shown", "activate")
+    wait_for(lambda: state(each_client, "personalizer")["learned"] == 3)
+    rewards = {line["event_id"]: line["reward"] for line in export(each_client, "personalizer")}
+    assert rewards == {"clicked": 1, "ignored": 0, "activated": 2}
+
+
+def test_errors_have_personalizers_shape(client):
+    everything = REQUEST | {"excludedActions": list("abc")}
+    error = ok(client.post(f"{V1}/rank", json=everything), 400)["error"]
+    assert (error["code"], "excludedActions" in error["message"]) == ("BadArgument", True)
+    assert ok(client.post(f"{V1}/events/x/activate"), 404)["error"]["code"] == "ResourceNotFound"

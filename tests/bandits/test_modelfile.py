@@ -1,0 +1,87 @@
+import io
+import json
+import zipfile
+
+import numpy as np
+import pytest
+
+from bandits import InputError, create, load
+from tests.bandits.reference import random_arms, teach
+from tests.bandits.stored_models import CONTEXT, FOLDER, SPECS
+
+
+def saved(spec):
+    random, policy = np.random.default_rng(0), create(spec)
+    teach(random, [policy], random_arms(random), 30)
+    return policy.to_bytes()
+
+
+def rewritten(data, name, change):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(buffer, "w") as new:
+        for member in old.namelist():
+            new.writestr(member, change(old.read(member)) if member == name else old.read(member))
+    return buffer.getvalue()
+
+
+def with_header(data, **changes):
+    return rewritten(data, "policy.json", lambda text: json.dumps(json.loads(text) | changes))
+
+
+def test_saves_to_a_path(tmp_path):
+    policy = load(saved("linucb"))
+    policy.save(tmp_path / "model")
+    assert load(tmp_path / "model").scores({"f0": 1}, ["arm0"]) == policy.scores(
+        {"f0": 1}, ["arm0"]
+    )
+    with pytest.raises(InputError, match="cannot write"):
+        policy.save(tmp_path / "no" / "model")
+    with pytest.raises(InputError, match="cannot read"):
+        load(tmp_path / "absent")
+
+
+def test_a_newer_file_says_to_upgrade():
+    with pytest.raises(InputError, match=r"version 2.*Upgrade"):
+        load(with_header(saved("ucb"), version=2))
+
+
+def test_a_damaged_file_is_refused():
+    data = saved("linucb")
+    middle = data.index(b"triangles.npy") + 400
+    flipped = data[:middle] + bytes([data[middle] ^ 1]) + data[middle + 1 :]
+    oversize = with_header(data, capacity={"arms": 10**6, "features": 10**6})
+    for damaged in (b"", b"not a model", data[: len(data) // 2], flipped, oversize):
+        with pytest.raises(InputError, match="damaged"):
+            load(damaged)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "arms/filled",
+        "solver/reservoir/held",
+        "solver/reservoir/members",
+        "solver/reservoir/rows/columns",
+    ],
+)
+def test_an_index_out_of_range_is_refused_before_a_kernel_sees_it(name):
+    def shifted(member):
+        buffer = io.BytesIO()
+        np.save(buffer, np.load(io.BytesIO(member)) + 10**6)
+        return buffer.getvalue()
+
+    with pytest.raises(InputError, match="damaged"):
+        load(rewritten(saved("flinucb-sa"), f"{name}.npy", shifted))
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.zip")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("name", SPECS)
+def test_files_of_every_release_still_open(path, name):
+    with zipfile.ZipFile(path) as archive:
+        policy, expected = (
+            load(archive.read(f"{name}.model")),
+            json.loads(archive.read(f"{name}.json")),
+        )
+    scores = policy.decide(CONTEXT, expected["arms"], event=1).scores
+    assert policy.lessons == 40
+    assert scores == pytest.approx(expected["scores"], rel=1e-9)
