@@ -31,10 +31,6 @@ class Player:
         """The arguments mean what they do in `CompiledPolicy.replay`."""
         raise NotImplementedError
 
-    def assist(self) -> bool:
-        """Lend this thread to a `play` that another is in. Returns whether that was of use."""
-        return False
-
     def warm_up(self) -> None:
         """Do what should not count as the policy's runtime."""
 

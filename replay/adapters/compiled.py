@@ -29,9 +29,6 @@ class Compiled(Player):
         names = events.feature_names
         return self.policy.replay(events.batch, first_event, order, teachable, predictions, names)
 
-    def assist(self) -> bool:
-        return self.policy.assist()
-
     def warm_up(self) -> None:
         """Load the kernels by teaching one event to a stand-in."""
         zero, key, span = np.zeros(1, np.int32), np.ones(1, np.int64), np.arange(2, dtype=np.int64)

@@ -1,8 +1,7 @@
 """All policies in one pass: one thread reads ahead while the others score.
 
 A policy's pass is sequential, so the unit of work is one policy on one step. Reading stays a few
-steps ahead of the slowest policy, which keeps memory flat. If a core is spare, the reading thread
-assists that policy while it waits.
+steps ahead of the slowest policy, which keeps memory flat.
 """
 
 import threading
@@ -16,8 +15,6 @@ from replay.engine.run import Run, cause_of
 from replay.engine.steps import Step
 
 _STEPS_AHEAD = 4
-# Pauses between two offers of help: about what a halted loop takes to resume, and after a refusal.
-_RESUME_SECONDS, _RETRY_SECONDS = 0.0004, 0.004
 
 
 @dataclass
@@ -42,7 +39,7 @@ class Pipeline:
 
     def run(self, threads: int, tick: Tick) -> None:
         """The calling thread only waits, so that Ctrl-C reaches it at once."""
-        jobs = [lambda: self._read_ahead(threads)] + [self._score] * min(threads, len(self._lanes))
+        jobs = [self._read_ahead] + [self._score] * min(threads, len(self._lanes))
         workers = [threading.Thread(target=self._guard, args=(job,), daemon=True) for job in jobs]
         try:
             for worker in workers:
@@ -71,30 +68,17 @@ class Pipeline:
             self._ended.set()
             self._changed.notify_all()
 
-    def _read_ahead(self, threads: int) -> None:
+    def _read_ahead(self) -> None:
         for step in self._source:
             with self._changed:
                 self._steps[self._read] = step
                 self._read += 1
                 self._read_share = step.progress
                 self._settle()
-            self._wait_for_room(threads)
+                self._wait_for(lambda: len(self._steps) < _STEPS_AHEAD)
         with self._changed:
             self._reading = False
             self._settle()
-
-    def _wait_for_room(self, threads: int) -> None:
-        def has_room() -> bool:
-            return len(self._steps) < _STEPS_AHEAD
-
-        while not has_room() and 0 < len(lanes := self._lanes) < threads:
-            slowest = min(lanes, key=lambda lane: lane.next)
-            # Before its first step, asking for the player would start a second one.
-            helped = slowest.next > 0 and slowest.run.player.assist()
-            with self._changed:
-                self._wait_for(has_room, _RESUME_SECONDS if helped else _RETRY_SECONDS)
-        with self._changed:
-            self._wait_for(has_room)
 
     def _score(self) -> None:
         while True:
@@ -138,7 +122,7 @@ class Pipeline:
             self._ended.set()
         self._changed.notify_all()
 
-    def _wait_for(self, condition: Callable[[], object], seconds: float | None = None) -> None:
-        self._changed.wait_for(lambda: self._ended.is_set() or condition(), seconds)
+    def _wait_for(self, condition: Callable[[], object]) -> None:
+        self._changed.wait_for(lambda: self._ended.is_set() or condition())
         if self._ended.is_set():
             raise Stopped
