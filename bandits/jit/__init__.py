@@ -8,7 +8,7 @@ import numba
 from numba.core import event, types
 from numba.extending import intrinsic, overload_method
 
-from bandits.jit.cache import cached
+from bandits.jit.cache import cached, note_source
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -78,6 +78,7 @@ def method(function: F) -> F:
     A kernel is compiled once for each class that it is given, so the call costs nothing.
     Methods that share a name must take the same arguments.
     """
+    note_source(function)
     name = function.__name__
     if name not in _methods:
         _methods[name] = {}

@@ -1,0 +1,98 @@
+"""A kernel is compiled again after an edit to anything that it depends on, and only then."""
+
+import importlib
+import shutil
+import sys
+
+import pytest
+
+from bandits.jit import sources
+
+FILES = {
+    "__init__": "",
+    "constants": "FACTOR = 2",
+    "middle": "from .constants import (\n    FACTOR,  # a (plain) number\n)",
+    "kernels": """
+from bandits.jit import bare_kernel
+from toy import middle
+
+@bare_kernel
+def scaled(pair):
+    return middle.FACTOR * pair[0].first
+""",
+    "pairs": """
+from typing import NamedTuple
+
+class Pair(NamedTuple):
+    first: int
+    second: int
+""",
+    "unrelated": "OTHER = 1",
+}
+
+
+@pytest.fixture
+def toy(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    (tmp_path / "toy").mkdir()
+    for name, text in FILES.items():
+        (tmp_path / "toy" / f"{name}.py").write_text(text)
+    yield tmp_path / "toy"
+    forget()
+
+
+def forget():
+    for name in [name for name in sys.modules if name.partition(".")[0] == "toy"]:
+        del sys.modules[name]
+    for remembered in (sources.fingerprint, sources._read, sources._file_of):
+        remembered.cache_clear()
+    importlib.invalidate_caches()
+
+
+def run(after_import=lambda: None):
+    """As a new process would: the kernel's result, and whether it was compiled."""
+    forget()
+    kernel = importlib.import_module("toy.kernels").scaled
+    after_import()
+    result = kernel((importlib.import_module("toy.pairs").Pair(5, 7),))
+    return result, not kernel.stats.cache_hits
+
+
+def test_an_edit_to_a_constant_two_imports_away_changes_the_result(toy):
+    assert [run(), run()] == [(10, True), (10, False)]
+    (toy / "constants.py").write_text("FACTOR = 3")
+    assert [run(), run()] == [(15, True), (15, False)]
+    assert len(list(toy.rglob("*.nbc"))) == 1
+
+
+def test_an_edit_to_the_type_of_an_argument_changes_the_result(toy):
+    run()
+    swapped = FILES["pairs"].replace("first: int\n    second", "second: int\n    first")
+    (toy / "pairs.py").write_text(swapped)
+    assert run() == (14, True)
+
+
+def test_an_edit_while_a_process_runs_is_not_taken_for_what_it_compiles(toy):
+    assert run(lambda: (toy / "constants.py").write_text("FACTOR = 3")) == (10, True)
+    assert run() == (15, True)
+
+
+def test_an_unrelated_edit_and_a_move_compile_nothing(toy, monkeypatch):
+    run()
+    (toy / "unrelated.py").write_text("OTHER = 2")
+    shutil.copytree(toy, toy.parent / "moved" / "toy", copy_function=shutil.copy)
+    monkeypatch.syspath_prepend(toy.parent / "moved")
+    assert run() == (10, False)
+
+
+def test_a_damaged_file_is_compiled_again(toy):
+    run()
+    next(toy.rglob("*.nbc")).write_bytes(b"damaged")
+    assert [run(), run()] == [(10, True), (10, False)]
+
+
+@pytest.mark.parametrize("part", ["", ".rebuild", ".reduce"])
+def test_kernels_run_uncached_if_numba_changes(toy, monkeypatch, part):
+    monkeypatch.setattr(f"numba.core.caching.CompileResultCacheImpl{part}", None)
+    assert [run(), run()] == [(10, True), (10, True)]
