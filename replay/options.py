@@ -1,7 +1,7 @@
 """The options of a replay or a sweep: those that shape the answer, and those of the machine."""
 
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
@@ -9,20 +9,35 @@ from bandits.errors import InputError
 from replay.cores import usable_cores
 from replay.estimators import ESTIMATORS
 from replay.faults import first_fault
-from replay.logs.options import ReadOptions
+from replay.logs.options import Metavar, Name, ReadOptions
 
 Model = TypeVar("Model", bound=BaseModel)
+Count = Annotated[int, Metavar("N")]
 
 
 class Options(ReadOptions):
     """What anyone may ask for, over HTTP too."""
 
-    seed: int = Field(0, ge=0, le=2**62, description="Keys the policies' random draws.")
-    seeds: int = Field(1, ge=1, le=100, description="Run with this many seeds, from `seed` up.")
-    estimator: str | None = Field(
-        None, description="The headline estimator. Default: replay if it is valid, else snips."
+    seed: Count = Field(0, ge=0, le=2**62, description="Keys every random draw.")
+    seeds: Count = Field(
+        1,
+        ge=1,
+        le=100,
+        title="Number of seeds",
+        description="Run each policy with this many seeds.",
     )
-    bootstrap: int = Field(0, ge=0, le=1000, description="Replicates of bootstrapped replay.")
+    estimator: Name = Field(
+        None,
+        description=f"One of {', '.join(ESTIMATORS)}. "
+        "Default: replay where it is valid, else snips.",
+    )
+    bootstrap: Count = Field(
+        0,
+        ge=0,
+        le=1000,
+        title="Bootstrap replicates",
+        description="Also run this many replicates of bootstrapped replay.",
+    )
     segments: bool = Field(False, description="Also give results by segment of the context.")
 
     @field_validator("estimator")
@@ -36,12 +51,20 @@ class Options(ReadOptions):
 class Resources(BaseModel):
     """What the work may use. Only whoever runs the process sets these, never a request."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
-    memory_mb: int = Field(1024, ge=1, description="The most that one policy may hold.")
-    threads: int | None = Field(None, ge=1, le=1024, description="Default: one for each core.")
-    cluster: str | None = Field(None, description="The address of a Dask scheduler.")
-    shared_dir: Path | None = Field(None, description="A folder that the cluster's workers see.")
+    memory_mb: Annotated[int, Metavar("MB")] = Field(
+        1024, ge=1, description="The most that one policy may hold."
+    )
+    threads: Annotated[int | None, Metavar("N")] = Field(
+        None, ge=1, le=1024, description="Default: one for each core."
+    )
+    cluster: Annotated[str | None, Metavar("ADDRESS")] = Field(
+        None, description="Run grid points, seeds and bootstraps on a Dask cluster."
+    )
+    shared_dir: Annotated[Path | None, Metavar("DIR")] = Field(
+        None, description="A folder that the workers see: the log is not sent to them."
+    )
 
     @property
     def cores(self) -> int:

@@ -1,28 +1,71 @@
-"""How to read a log: the options that the command, the library and HTTP jobs share."""
+"""How to read a log. A field here is a flag, a keyword, a key of a job and a box in the console.
+
+`armchair --help` imports this module, so it imports nothing heavy.
+"""
 
 import codecs
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic.fields import FieldInfo
 
 from replay.logs.formats import FORMATS
 
 
-class ReadOptions(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
+@dataclass(frozen=True)
+class Metavar:
+    """What an option's value is called in `--help`. The console offers columns for a COL."""
 
-    format: str | None = Field(None, description="The log's format. Default: found by content.")
+    name: str
+
+
+def metavar(field: FieldInfo) -> str | None:
+    return next((each.name for each in field.metadata if isinstance(each, Metavar)), None)
+
+
+Column = Annotated[str | None, Metavar("COL")]
+Columns = Annotated[tuple[str, ...], Metavar("COL")]
+Name = Annotated[str | None, Metavar("NAME")]
+TableFile = Annotated[Path | None, Metavar("FILE")]
+
+
+class ReadOptions(BaseModel):
+    """A description is the option's help, and a title its label where the name will not do."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    format: Name = Field(None, description="The log's format. Default: found by content.")
     skip_bad: bool = Field(False, description="Count bad lines and go on, rather than stop.")
-    arm: str | None = Field(None, description="The column of the arm that was shown.")
-    reward: str | None = Field(None, description="The column of the reward.")
-    propensity: str | None = Field(None, description="The column of the shown arm's probability.")
-    pool: str | None = Field(None, description="The column that lists the arms on offer.")
-    context: tuple[str, ...] = Field((), description="The columns of the context; globs allowed.")
-    choices: tuple[str, ...] = Field((), description="Columns of choices that were made elsewhere.")
-    arm_features: Path | None = Field(None, description="A table with a row of features per arm.")
-    encoding: str | None = Field(None, description="The code page of text that is not Unicode.")
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark of a CSV file.")
+    where: Annotated[str | None, Metavar("SQL")] = Field(
+        None,
+        title="Keep only rows where",
+        description="Keep the rows that meet a condition, such as \"country = 'FR'\".",
+    )
+    arm: Column = Field(None, description="The arm that was shown. Default: arm or action.")
+    reward: Column = Field(None, description="The reward. Default: reward or click.")
+    propensity: Column = Field(
+        None, description="The shown arm's probability. Default: propensity or probability."
+    )
+    pool: Column = Field(
+        None, description="The list of arms on offer. Default: every arm in the log."
+    )
+    context: Columns = Field(
+        (), description="A feature known before the choice. Name several, or use a glob."
+    )
+    choices: Columns = Field(
+        (), description="A column to keep for -p column:name=COL. Default: those that name arms."
+    )
+    arm_features: TableFile = Field(
+        None, description="A table with a row of features for each arm."
+    )
+    encoding: Name = Field(
+        None, description="The code page of text that is not Unicode, such as cp1251."
+    )
+    decimal: Annotated[Literal[".", ","] | None, Metavar("MARK")] = Field(
+        None, title="Decimal mark", description="The decimal mark in a CSV file: . or ,"
+    )
 
     @field_validator("context", "choices", mode="before")
     @classmethod

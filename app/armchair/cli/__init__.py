@@ -1,28 +1,36 @@
 """The `armchair` command.
 
-Each module in `commands` is a subcommand, run by its function `command`. Such a module imports
-heavy libraries inside that function, so that `--help` stays quick.
+A subcommand is a function, listed in `_COMMANDS`. It imports heavy libraries in its body, so that
+`--help` stays quick.
 """
 
 import atexit
 import gc
-import importlib
 import os
-import pkgutil
 import sys
 
 import typer
 
-from armchair.cli import commands
+from armchair.cli import convert, replay, reproduce, serve, simulate
 from bandits.errors import InputError
+
+_COMMANDS = (
+    replay.replay,
+    replay.sweep,
+    convert.convert,
+    simulate.simulate,
+    reproduce.reproduce,
+    serve.serve,
+    serve.backup,
+    serve.move,
+)
 
 
 def build() -> typer.Typer:
     cli = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     cli.callback()(_options)
-    for module in pkgutil.iter_modules(commands.__path__):
-        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
-        cli.command(module.name.replace("_", "-"))(command)
+    for command in _COMMANDS:
+        cli.command()(command)
     return cli
 
 

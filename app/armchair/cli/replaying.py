@@ -2,7 +2,6 @@
 
 import contextlib
 import json as jsonlib
-import re
 import shlex
 import sys
 from collections.abc import Callable, Iterator
@@ -10,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import replay
+from armchair.cli.options import checked
 from armchair.cli.table import show
 from bandits.errors import InputError
 from bandits.files import replacing
 from bandits.jit import on_first_compile
-from replay.faults import flag
 from replay.logs.checksums import checksum_ahead
 from replay.logs.paths import find_sources
-from replay.options import checked_options
+from replay.options import Options, Resources
 from replay.outputs import check_output
 from replay.results.ranking import ranking
 from replay.wording import printable
@@ -26,21 +25,20 @@ _COMPILING = "Compiling for this machine, which can take a minute. Later runs sk
 
 
 def replay_and_print(
-    sweep: bool,
     logs: list[str],
     policies: list[str] | None,
     json: bool,
     trace: Path | None,
     report: Path | None,
     save: Path | None,
-    **options: Any,
+    options: dict[str, Any],
+    sweep: bool,
 ) -> None:
     # A thread back from a kernel would else wait up to 5 ms for the reader to let go of the GIL.
     sys.setswitchinterval(0.0002)
-    try:
-        checked_options(options)
-    except InputError as error:
-        raise InputError(re.sub(r"^\w+", lambda name: flag(name[0]), str(error))) from None
+    options = {name: value for name, value in options.items() if value is not None}
+    checked(Options, options)
+    checked(Resources, options)
     files = _files_of(logs)
     _check_outputs({"--trace": trace, "--report": report, "--save": save}, files)
     if save and policies and all(spec.strip().startswith(("py:", "column:")) for spec in policies):

@@ -3,7 +3,7 @@
 import asyncio
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from fastapi import Request, Response
 
@@ -12,13 +12,14 @@ from armchair.api.routes.common import TheService
 from armchair.console.pages import Fields, Posted, explained, go, link, page, page_router
 from armchair.service import Service
 from armchair.service.logs import POLICY_PREFIX
-from armchair.service.shapes import JobRequest
+from armchair.service.shapes import FILE_OPTIONS, JobRequest
 from bandits.errors import InputError
 from replay.candidates import COLUMN, DEFAULTS
 from replay.estimators import ESTIMATORS
-from replay.logs import ReadOptions, preview
+from replay.logs import Preview, ReadOptions, preview
 from replay.logs.formats import FORMATS
-from replay.logs.previews import Preview
+from replay.logs.options import metavar
+from replay.options import Options
 
 router = page_router()
 
@@ -32,8 +33,26 @@ OFFERED = {
 }
 _ROLES = ("arm", "reward", "propensity", "pool")
 _DECODING = ("format", "encoding", "decimal")
-_FURTHER = (*_DECODING, "arm_features", "estimator", "seed", "seeds", "bootstrap")
+# The form has a place of its own for these. Every other option gets a box under "More options".
+_PLACED = (*_ROLES, "context", "choices", "skip_bad", "where", "segments")
+_FURTHER = [name for name in Options.model_fields if name not in _PLACED]
+_LISTS = [name for name, field in Options.model_fields.items() if field.default == ()]
+_MENUS: dict[str, list[Any]] = {
+    "format": list(FORMATS),
+    "decimal": [(".", "Point"), (",", "Comma")],
+    "estimator": list(ESTIMATORS),
+}
 _PREVIEW_ROWS = 6
+
+
+class Box(NamedTuple):
+    """The form's control for an option."""
+
+    key: str
+    label: str
+    hint: str
+    default: Any
+    menu: list[Any] | None  # what may be chosen, if it is not typed
 
 
 @router.get("/console/new")
@@ -53,8 +72,8 @@ async def start_replay(request: Request, fields: Posted, service: TheService) ->
         return await show_form(request, service, fields)
     try:
         wanted = _job_request(fields)
-        columns = wanted.model_dump(include={*_DECODING, *_ROLES, "context"})
-        found = await _preview(service, wanted.logs[0], ReadOptions(**columns))
+        reading = wanted.model_dump(include=ReadOptions.model_fields.keys() - FILE_OPTIONS)
+        found = await _preview(service, wanted.logs[0], ReadOptions(**reading))
         if found and found.problem:
             raise InputError(found.problem)
         job = await service.replays.submit(wanted)
@@ -77,6 +96,8 @@ async def show_form(
         offered[f"{COLUMN}:name={column}"] = "Choices that were made elsewhere, from this column."
     # A ticked policy that has no box of its own must not be lost.
     typed = [spec for spec in fields.many("policy") if spec not in offered] + fields.lines("specs")
+    tables = [(log.id, log.name) for log in await service.logs.all() if log not in logs]
+    columns = found.columns if found and found.choosable else None
     return await page(
         request,
         "setup.html",
@@ -86,9 +107,8 @@ async def show_form(
         preview=found,
         unreadable=unreadable,
         offered=offered,
-        formats=list(FORMATS),
-        estimators=list(ESTIMATORS),
-        tables=[(log.id, log.name) for log in await service.logs.all() if log not in logs],
+        where=_box("where", columns, tables),
+        further=[_box(name, columns, tables) for name in _FURTHER],
         further_open=bool(unreadable or fields.filled(*_FURTHER)),
         **more,
     )
@@ -97,19 +117,29 @@ async def show_form(
 def fields_of(job_request: dict[str, Any]) -> Fields:
     """The form that would make this request."""
     given = {key: value for key, value in job_request.items() if value}
-    fields = Fields({key: [str(given[key])] for key in (*_ROLES, *_FURTHER) if key in given})
-    fields |= {"log": given["logs"], "context": given.get("context", [])}
-    fields["skip_bad"] = ["on"] * ("skip_bad" in given)
+    fields = Fields({"log": given["logs"]})
+    for key in given.keys() & Options.model_fields:
+        fields[key] = given[key] if isinstance(given[key], list) else [str(given[key])]
     if "sweep" in given:
         fields |= {"mode": ["sweep"], "grids": ["\n".join(given["policies"])]}
     fields["policy"] = list(DEFAULTS if "sweep" in given else given.get("policies", DEFAULTS))
     return fields
 
 
+def _box(name: str, columns: list[str] | None, tables: list[tuple[str, str]]) -> Box:
+    field = Options.model_fields[name]
+    menu: list[Any] | None = _MENUS.get(name)
+    if name in FILE_OPTIONS:
+        menu = tables
+    elif metavar(field) == "COL":
+        menu = columns
+    label = field.title or name.replace("_", " ").capitalize()
+    return Box(name, label, field.description or "", field.default, menu)
+
+
 def _job_request(fields: Fields) -> JobRequest:
-    options = fields.filled(*_ROLES, *_FURTHER, "skip_bad") | {"segments": True}
-    if fields.many("context"):
-        options["context"] = fields.many("context")
+    options = fields.filled(*Options.model_fields) | {"segments": True}
+    options |= {name: fields.many(name) for name in _LISTS if any(fields.many(name))}
     if fields.one("mode") == "sweep":
         return JobRequest(
             logs=fields.many("log"), policies=fields.lines("grids"), sweep=True, **options

@@ -31,8 +31,8 @@ class Replays:
         def write(connection: Connection) -> Job:
             unfinished = len(jobs.hold_unfinished(connection))
             names = [logs.find(connection, self._config, log, "logs").name for log in request.logs]
-            if request.arm_features is not None:
-                logs.find(connection, self._config, request.arm_features, "arm_features")
+            for option, log in request.files.items():
+                logs.find(connection, self._config, log, option)
             if unfinished >= self._config.max_jobs:
                 raise Busy(f"{unfinished} jobs are queued or running. Wait, or cancel one.")
             stated = request.model_dump(mode="json", exclude_unset=True)

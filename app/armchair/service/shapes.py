@@ -1,9 +1,10 @@
 """What the service's methods take and give, which the API's bodies are too."""
 
 from datetime import datetime
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from armchair.store.jobs import Status
 from bandits.features import MAX_MAGNITUDE
@@ -80,6 +81,12 @@ class LogState(BaseModel):
     uploaded: bool = Field(description="False for a file in the operator's folder.")
 
 
+FILE_OPTIONS = tuple(
+    name for name, field in Request.model_fields.items() if Path in get_args(field.annotation)
+)
+"""The options that name a file. A job gives a log's id there, and never a path on the server."""
+
+
 class JobRequest(Request):
     """The options of `armchair replay`, or with `sweep` those of `armchair sweep`."""
 
@@ -89,9 +96,20 @@ class JobRequest(Request):
         description="Ids from /v1/logs, or policy:NAME for a live policy's own log. "
         "They are read as one stream, in this order.",
     )
-    arm_features: str | None = Field(  # type: ignore[assignment]
-        None, description="The id of a table with a row of features per arm."
-    )
+
+    @property
+    def files(self) -> dict[str, str]:
+        """The ids that were given for `FILE_OPTIONS`."""
+        return self.model_dump(include=set(FILE_OPTIONS), exclude_none=True)
+
+
+if not TYPE_CHECKING:
+    _IDS = {
+        name: (str | None, Field(None, description=f"{field.description} An id from /v1/logs."))
+        for name, field in Request.model_fields.items()
+        if name in FILE_OPTIONS
+    }
+    JobRequest = create_model("JobRequest", __base__=JobRequest, __doc__=JobRequest.__doc__, **_IDS)
 
 
 class JobState(BaseModel):

@@ -81,9 +81,9 @@ def _run(config: Config, job: Job, folder: Path, progress: Callable[[float], Non
     sources = [logs.fetch(database, config, log, folder) for log in asked.logs]
     options = {key: value for key, value in job.request.items() if key != "logs"}
     shown = dict(options)
-    if asked.arm_features is not None:
-        table = logs.fetch(database, config, asked.arm_features, folder)
-        options["arm_features"], shown["arm_features"] = table.path, table.name
+    for option, log in asked.files.items():
+        table = logs.fetch(database, config, log, folder)
+        options[option], shown[option] = table.path, table.name
     database.close()
 
     request = Request(**options | {"segments": True})

@@ -6,6 +6,7 @@ import pytest
 
 from armchair.console.history import history
 from armchair.service.shapes import Period
+from replay.options import Options
 from tests.armchair.console.helpers import HOSTILE, Document
 from tests.armchair.service import helpers as api
 
@@ -177,3 +178,14 @@ def test_merged_periods_are_weighted_by_their_events():
     assert (charts.period, charts.metric) == ("2 minutes", "mean reward")
     assert charts.traffic.lines[0].series.points[0] == (0, 4)
     assert charts.rewards.lines[0].series.points[0] == (0, 5.0)
+
+
+def test_the_form_has_a_control_for_every_option_and_keeps_what_was_typed(console):
+    client, where = console(), "arm <> '<b>'"
+    start(client, policy="random", where=where, seeds="2", skip_bad="on")
+    job = newest_job(client)
+    assert {"where": where, "seeds": 2, "skip_bad": True}.items() <= job["request"].items()
+    form = shown(client.get("/console/new", params={"like": job["id"]}))
+    controls = {each["name"]: each.get("value") for each in form.all("input") + form.all("select")}
+    assert Options.model_fields.keys() - controls.keys() == {"choices", "segments"}
+    assert (controls["where"], controls["seeds"], form.ticked("skip_bad")) == (where, "2", ["on"])

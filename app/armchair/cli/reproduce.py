@@ -23,7 +23,7 @@ class Experiment(StrEnum):
     TRAFFIC = "traffic"
 
 
-def command(
+def reproduce(
     experiment: Annotated[Experiment, typer.Argument(help="Which experiment to run.")],
     logs: Annotated[
         list[str] | None,

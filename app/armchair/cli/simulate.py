@@ -1,3 +1,5 @@
+"""`armchair simulate`."""
+
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -5,7 +7,7 @@ from typing import Annotated
 import typer
 
 
-def command(
+def simulate(
     output: Annotated[
         Path, typer.Option("--output", "-o", help="The file to write; gzipped if it ends in .gz.")
     ],
