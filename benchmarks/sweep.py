@@ -10,11 +10,11 @@ import tempfile
 import time
 from pathlib import Path
 
+from replay.adapters.grids import expand
 from replay.diagnostics.profile import Profile
 from replay.engine.prepare import prepare
 from replay.engine.recording import record
 from replay.engine.run import Plan
-from replay.grid import expand
 from replay.logs import open_log
 from replay.simulate import World
 

@@ -1,25 +1,45 @@
 """Compare policies on a log."""
 
-import os
 from pathlib import Path
-from typing import Any
+from typing import TypedDict, Unpack
 
-from replay.candidates import candidates_for
+from replay.adapters.candidates import Policies, candidates_for
+from replay.engine.session import Progress, Session
+from replay.logs.keywords import FilePath, ReadKeywords, Sources
 from replay.options import checked_options
-from replay.reruns import bootstrap, extra_passes, further_seeds, over_seeds
+from replay.results.judge import Judge
+from replay.results.policy_checks import absent_arms
+from replay.results.reruns import bootstrap, extra_passes, further_seeds, over_seeds
 from replay.results.result import Result
 from replay.results.summary import summarise
-from replay.session import Progress, Session
+
+
+class ResourceKeywords(TypedDict, total=False):
+    """The fields of `Resources`, for editors and type checkers."""
+
+    memory_mb: int
+    threads: int | None
+    cluster: str | None
+    shared_dir: FilePath | None
+
+
+class Keywords(ReadKeywords, ResourceKeywords, total=False):
+    """With the other fields of `Options`, but for `seed`, which is an argument of its own."""
+
+    seeds: int
+    estimator: str | None
+    bootstrap: int
+    segments: bool
 
 
 def evaluate(
-    sources: Any,
-    policies: Any = None,
+    sources: Sources,
+    policies: Policies = None,
     seed: int = 0,
     *,
     progress: Progress | None = None,
-    trace: str | os.PathLike[str] | None = None,
-    **options: Any,
+    trace: FilePath | None = None,
+    **options: Unpack[Keywords],
 ) -> Result:
     """Estimate how each policy would have done on a log, in one pass over it.
 
@@ -43,20 +63,23 @@ def evaluate(
     with Session(sources, candidates, chosen, resources, progress, passes) as session:
         session.check_trace(trace_path)
         runs = session.read(candidates, trace_path, keep=again)
-        result = summarise(session.log, session.judge, [run.track for run in runs], chosen.seed)
+        judge = Judge(session.profile, session.plan, session.log.plain_ratio)
+        result = summarise(session.log, judge, [run.track for run in runs], chosen.seed)
         result.results = [row for row in result.results if not row.error]
         kept = [each for each, run in zip(untrained, runs, strict=True) if not run.track.error]
         result.policies = {
-            run.track.name: run.player.policy
+            run.track.name: run.adapter.policy
             for run in runs
-            if not run.track.error and run.player.policy is not None
+            if not run.track.error and run.adapter.policy is not None
         }
         if chosen.seeds > 1:
-            [others] = further_seeds(session, kept, [session.judge], result.warnings)
+            [others] = further_seeds(session, kept, [judge], result.warnings)
             for row, values in zip(result.results, others, strict=True):
                 row.seeds = over_seeds([row.ctr, *values])
         if chosen.bootstrap:
-            spreads = bootstrap(session, kept, result.warnings)
+            spreads = bootstrap(session, judge, kept, result.warnings)
             for row, spread in zip(result.results, spreads, strict=True):
                 row.bootstrap = spread
-        return session.finish(result)
+        result.warnings += absent_arms(candidates, session.profile.arms)
+        result.seconds = session.finish()
+        return result

@@ -1,18 +1,22 @@
 """The options of a replay or a sweep: those that shape the answer, and those of the machine."""
 
+import contextlib
+import math
+import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from bandits.errors import InputError
-from replay.cores import usable_cores
 from replay.estimators import ESTIMATORS
 from replay.faults import first_fault
 from replay.logs.options import Metavar, Name, ReadOptions
 
 Model = TypeVar("Model", bound=BaseModel)
 Count = Annotated[int, Metavar("N")]
+_QUOTA = Path("/sys/fs/cgroup/cpu.max")  # "QUOTA PERIOD" or "max PERIOD"; set by `docker --cpus`
 
 
 class Options(ReadOptions):
@@ -78,6 +82,17 @@ def checked_options(given: dict[str, Any]) -> tuple[Options, Resources]:
     return _checked(Options, options), _checked(Resources, resources)
 
 
+def check_output(path: Path, option: str, logs: Iterable[Path]) -> None:
+    if path.is_dir():
+        raise InputError(f"{option}: {path} is a folder. Name a file.")
+    if not path.parent.is_dir():
+        raise InputError(f"{option}: there is no folder {path.parent}. Create it first.")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"{option}: cannot write to {path}. Choose another place.")
+    if path.exists() and any(path.samefile(log) for log in logs):
+        raise InputError(f"{option}: {path} is the log itself. Choose another name.")
+
+
 def _checked(model: type[Model], given: dict[str, Any]) -> Model:
     try:
         return model(**given)
@@ -87,3 +102,12 @@ def _checked(model: type[Model], given: dict[str, Any]) -> Model:
             known = ", ".join([*Options.model_fields, *Resources.model_fields])
             cause = f"there is no such option; the options are {known}"
         raise InputError(f"{field}: {cause}.") from None
+
+
+def usable_cores() -> int:
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
+    cores = allowed or os.cpu_count() or 1
+    with contextlib.suppress(OSError, ValueError):
+        quota, period = map(int, _QUOTA.read_text().split())
+        cores = min(cores, math.ceil(quota / period))
+    return cores

@@ -1,17 +1,19 @@
 """A replay or a sweep as data, for callers who are not trusted with the machine."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Self
+from typing import Self, Unpack
 
 from pydantic import Field, model_validator
 
 from bandits.errors import InputError
-from replay.candidates import OWN_CLASS, candidates_for
-from replay.grid import expand
+from replay.adapters.candidates import candidates_for
+from replay.adapters.grids import expand
+from replay.adapters.python import OWN_CLASS
+from replay.engine.session import Progress
+from replay.evaluator import ResourceKeywords, evaluate
+from replay.logs.keywords import Sources
 from replay.options import Options
-
-if TYPE_CHECKING:
-    from replay.results.result import Result
+from replay.results.result import Result
+from replay.sweeps import sweep
 
 
 class Request(Options):
@@ -33,12 +35,12 @@ class Request(Options):
         return self
 
     def run(
-        self, sources: Any, *, progress: Callable[[float], None] | None = None, **resources: Any
-    ) -> "Result":
-        """`resources` are `memory_mb`, `threads`, `cluster` and `shared_dir`."""
-        from replay.evaluator import evaluate
-        from replay.sweeps import sweep
-
+        self,
+        sources: Sources,
+        *,
+        progress: Progress | None = None,
+        **resources: Unpack[ResourceKeywords],
+    ) -> Result:
         options = {name: getattr(self, name) for name in Options.model_fields}
         run = sweep if self.sweep else evaluate
         return run(sources, self.policies, progress=progress, **options, **resources)

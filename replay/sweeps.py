@@ -1,33 +1,35 @@
 """Try a grid of settings, choose one on the first half of the log, and judge it on the rest."""
 
-import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 from bandits.errors import InputError
+from replay.adapters.grids import Point, expand
 from replay.diagnostics.log_checks import check_log
-from replay.engine.track import Track
-from replay.grid import Point, expand
+from replay.engine.run import Track
+from replay.engine.session import Progress, Session
+from replay.estimators.intervals import Z95
+from replay.evaluator import Keywords
+from replay.logs.keywords import FilePath, Sources
 from replay.options import checked_options
-from replay.reruns import bootstrap, extra_passes, further_seeds, over_seeds
 from replay.results.judge import Judge
+from replay.results.policy_checks import absent_arms
+from replay.results.reruns import bootstrap, extra_passes, further_seeds, over_seeds
 from replay.results.result import Json, Result
 from replay.results.summary import contender, summarise
 from replay.results.verdict import Verdict, decide
-from replay.session import Progress, Session
-from replay.stats.intervals import Z95
 
 
 def sweep(
-    sources: Any,
+    sources: Sources,
     grids: str | Iterable[str] | None,
     seed: int = 0,
     *,
     progress: Progress | None = None,
-    trace: str | os.PathLike[str] | None = None,
+    trace: FilePath | None = None,
     train: bool = True,
-    **options: Any,
+    **options: Unpack[Keywords],
 ) -> Result:
     """Replay every point of grids such as "linucb:kappa=0.1|0.5|1,ridge=1|30|300".
 
@@ -48,23 +50,26 @@ def sweep(
         tracks = [found[place] for place in range(len(points))]
         if all(track.error for track in tracks):
             raise InputError(f"Every point failed. {tracks[0].name}: {tracks[0].error}")
-        result = summarise(session.log, session.judge, tracks, chosen.seed)
-        best = _choose(session, points, tracks, result)
+        judge = Judge(session.profile, session.plan, session.log.plain_ratio)
+        result = summarise(session.log, judge, tracks, chosen.seed)
+        best = _choose(session, judge, points, tracks, result)
         if best is not None and train:
             [run] = session.read_again([candidates[best]], trace_path)
-            if run.player.policy is not None:
-                result.policies = {run.track.name: run.player.policy}
+            if run.adapter.policy is not None:
+                result.policies = {run.track.name: run.adapter.policy}
         if best is not None and chosen.bootstrap:
             row = result.results[best]
-            [row.bootstrap] = bootstrap(session, [candidates[best]], result.warnings)
-        return session.finish(result)
+            [row.bootstrap] = bootstrap(session, judge, [candidates[best]], result.warnings)
+        result.warnings += absent_arms(candidates, session.profile.arms)
+        result.seconds = session.finish()
+        return result
 
 
 def _choose(
-    session: Session, points: list[Point], tracks: list[Track], result: Result
+    session: Session, judge: Judge, points: list[Point], tracks: list[Track], result: Result
 ) -> int | None:
     """Turn a replay's result into a sweep's, and give the place of the chosen point."""
-    judge, ends = session.judge, session.profile.tally.period_ends
+    ends = session.profile.tally.period_ends
     half = max(len(ends) // 2, 1)
     first_part, rest, split = judge.on(slice(half)), slice(half, None), ends[half - 1]
     result.is_sweep = True

@@ -1,1 +1,1 @@
-"""The ways to put a policy through a run of events: compiled, in Python, or from a column."""
+"""The policies to compare, behind one interface: built in, in Python, or a column of choices."""

@@ -1,26 +1,18 @@
 """What the evaluator needs of any policy."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from bandits.arrays import Flags, Offsets, Vector
 from bandits.batch import Replayed
 from replay.events import Events
 
 
-class Extent(NamedTuple):
-    """How many distinct ones the log has held so far."""
-
-    arms: int
-    features: int
-    arm_features: int
-
-
-class Player:
+class Adapter:
     policy: Any = None  # what the user gets back, trained
     learns: bool = False
 
-    def play(
+    def replay(
         self,
         events: Events,
         first_event: int,
@@ -34,7 +26,7 @@ class Player:
     def warm_up(self) -> None:
         """Do what should not count as the policy's runtime."""
 
-    def check_fits(self, extent: Extent) -> None:
+    def check_fits(self, arms: int, features: int, arm_features: int) -> None:
         """Raise `UnsuitableError` as soon as it is clear that the policy cannot finish the log."""
 
     @property

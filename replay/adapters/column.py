@@ -7,17 +7,17 @@ import numpy as np
 from bandits.arrays import Flags, Offsets, Vector
 from bandits.batch import Replayed
 from bandits.errors import UnsuitableError
-from replay.adapters.base import Player
-from replay.engine.slices import predictions_for
+from replay.adapters.base import Adapter
 from replay.events import Events
+from replay.slices import predictions_for
 
 
-class Column(Player):
+class ColumnAdapter(Adapter):
     def __init__(self, column: str) -> None:
         self._column = column
         self._not_offered = 0
 
-    def play(
+    def replay(
         self,
         events: Events,
         first_event: int,

@@ -7,18 +7,18 @@ import numpy as np
 from bandits import CompiledPolicy, create
 from bandits.arrays import Flags, Offsets, Vector
 from bandits.batch import Batch, Replayed, Sparse
-from replay.adapters.base import Extent, Player
+from replay.adapters.base import Adapter
 from replay.events import Events
 
 
-class Compiled(Player):
+class CompiledAdapter(Adapter):
     policy: CompiledPolicy
 
     def __init__(self, policy: CompiledPolicy) -> None:
         self.policy = policy
         self.learns = policy.settings.learns
 
-    def play(
+    def replay(
         self,
         events: Events,
         first_event: int,
@@ -37,8 +37,8 @@ class Compiled(Player):
             Batch(key, row, key, row, span, zero, zero, zero, np.ones(1))
         )
 
-    def check_fits(self, extent: Extent) -> None:
-        self.policy.check_fits(**extent._asdict())
+    def check_fits(self, arms: int, features: int, arm_features: int) -> None:
+        self.policy.check_fits(arms, features, arm_features)
 
     @property
     def warnings(self) -> Sequence[str]:

@@ -1,8 +1,13 @@
-"""A user's own policy, called event by event."""
+"""A user's own policy, called event by event: an object, or a class as py:module.Class:k=v."""
 
+import importlib
+import inspect
+import json
+import os
+import sys
 import traceback
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -11,12 +16,15 @@ from bandits.arrays import Flags, Offsets, Vector
 from bandits.batch import Replayed, Sparse
 from bandits.errors import InputError
 from bandits.features import CONSTANT, Arm
-from replay.adapters.base import Player
-from replay.engine.slices import predictions_for
+from bandits.spec import split
+from replay.adapters.base import Adapter
 from replay.events import Events
+from replay.slices import predictions_for
+
+OWN_CLASS = "py:"
 
 
-class Python(Player):
+class PythonAdapter(Adapter):
     learns = True
 
     def __init__(self, policy: Any, name: str) -> None:
@@ -28,7 +36,7 @@ class Python(Player):
             )
         self.policy = policy
 
-    def play(
+    def replay(
         self,
         events: Events,
         first_event: int,
@@ -61,6 +69,41 @@ class Python(Player):
         return Replayed(matched.astype(np.float64), matched, expected)
 
 
+def find_class(spec: str) -> Any:
+    module_name, _, name = spec.removeprefix(OWN_CLASS).partition(":")[0].strip().rpartition(".")
+    if not all(part.isidentifier() for part in [*module_name.split("."), name]):
+        raise InputError(f'"{spec}": name a module and a class, as in py:my_module.MyPolicy.')
+    # As `python -m` does, but last, so that no file here can stand in for a library.
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    importlib.invalidate_caches()
+    with own_code(f'"{spec}": while importing {module_name} from this folder or the Python path'):
+        module = importlib.import_module(module_name)
+    if not callable(found := getattr(module, name, None)):
+        where = getattr(module, "__file__", None) or module_name
+        raise InputError(f'"{spec}": {where} has no class {name}.')
+    return found
+
+
+def instantiate(spec: str, seed: int) -> Any:
+    """Keys become keyword arguments. A class that takes `seed` is given the run's."""
+    policy_class = find_class(spec)
+    keys = split(spec.removeprefix(OWN_CLASS))[1]
+    arguments = {key: _value(text) for key, text in keys.items()}
+    with suppress(ValueError):
+        if "seed" in inspect.signature(policy_class).parameters:
+            arguments.setdefault("seed", seed)
+    with own_code("while starting"):
+        return policy_class(**arguments)
+
+
+def _value(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text
+
+
 @contextmanager
 def own_code(when: str) -> Iterator[None]:
     """Turn a fault in the user's code into a message that says where it is."""
@@ -68,7 +111,7 @@ def own_code(when: str) -> Iterator[None]:
         yield
     except (Exception, SystemExit) as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
-        ours = "/replay/players/" in frame.filename or frame.filename.startswith("<frozen")
+        ours = frame.filename == __file__ or frame.filename.startswith("<frozen")
         place = "" if ours else f" in {frame.filename}, line {frame.lineno}"
         raise InputError(f"{when}, {type(error).__name__}{place}: {error}") from error
 

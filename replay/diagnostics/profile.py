@@ -2,20 +2,27 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from bandits.arrays import Flags, Indices, Vector
 from bandits.jit import bare_kernel
-from replay.adapters.base import Extent
 from replay.diagnostics.arms import Arms
-from replay.diagnostics.order import Order
 from replay.diagnostics.segments import Segments
+from replay.estimators.intervals import Scale
+from replay.estimators.tally import Tally
 from replay.events import Events
-from replay.stats.intervals import Scale
-from replay.stats.tally import Tally
 
 _MAX_NAMES = 1 << 18  # far past what any exact policy can hold
+
+
+class Extent(NamedTuple):
+    """How many distinct ones the log has held so far."""
+
+    arms: int
+    features: int
+    arm_features: int
 
 
 class Profile:
@@ -73,6 +80,28 @@ class Profile:
         if low == high:  # One value says nothing of the range: suppose that the other is 0, or 1.
             low, high = min(low, 0.0), max(high, 0.0) if high else 1.0
         return Scale(low, high, self._two_valued, self.tally.sums().moments.skew)
+
+
+class Order:
+    """How much arms and rewards change from row to row. In a sorted log, they hardly do."""
+
+    def __init__(self) -> None:
+        self.arm_changes = 0
+        self.reward_rises = 0
+        self.reward_falls = 0
+        self.zero_rewards = 0
+        self.likely_arms = 0  # events whose arm had a propensity above a half
+        self._last: tuple[int, float] | None = None
+
+    def add(self, arms: Indices, rewards: Vector, odds: Vector) -> None:
+        last_arm, last_reward = self._last or (arms[0], rewards[0])
+        changes = np.diff(rewards, prepend=last_reward)
+        self.arm_changes += int(np.count_nonzero(np.diff(arms, prepend=last_arm)))
+        self.reward_rises += int(np.count_nonzero(changes > 0))
+        self.reward_falls += int(np.count_nonzero(changes < 0))
+        self.zero_rewards += int(np.count_nonzero(rewards == 0))
+        self.likely_arms += int(np.count_nonzero(odds < 2))
+        self._last = int(arms[-1]), float(rewards[-1])
 
 
 class _Range:

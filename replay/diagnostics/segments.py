@@ -3,22 +3,17 @@
 An event's segment is a number with one bit for each split, so one table holds them all.
 """
 
-import itertools
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from bandits.arrays import Flags, Indices, Matrix, Offsets, Vector
 from bandits.jit import bare_kernel
-from replay.engine.slices import cut, join
-from replay.engine.steps import Step
+from replay.estimators.moments import add_events, table
 from replay.events import Events
-from replay.stats.moments import add_events, table
 
 MAX_SPLITS = 8
-_SAMPLE = 4096  # the first events, from which the splits are chosen
 _LEAST_SHARE = 0.02
 
 
@@ -45,13 +40,14 @@ class Segments:
         self.splits: list[Split] = []
         self.moments = segment_table()  # the log's own
 
-    def mark(self, steps: Iterator[Step]) -> Iterator[Step]:
-        """The same steps, with the segment of each event."""
-        self.splits, steps = _choose(steps)
-        for step in steps:
-            segments = self._segments_of(step.events)
-            add_events(self.moments, segments, step.event_weights, step.events.rewards)
-            yield replace(step, segments=segments)
+    def choose(self, sample: Events) -> None:
+        self.splits = _evenest_splits(sample)
+
+    def add(self, events: Events, weights: Vector) -> Indices:
+        """Count a batch, and give the segment of each event."""
+        segments = self._segments_of(events)
+        add_events(self.moments, segments, weights, events.rewards)
+        return segments
 
     def sides(self) -> Iterator[tuple[str, str, Flags]]:
         """The feature, the label and the rows of the table, for each side of each split."""
@@ -68,16 +64,6 @@ class Segments:
         segments = np.full(len(events), if_missing, np.int32)
         _set_bits(*events.contexts, bits, thresholds, segments)
         return segments
-
-
-def _choose(steps: Iterator[Step]) -> tuple[list[Split], Iterator[Step]]:
-    held = []
-    for step in steps:
-        held.append(step)
-        if step.first + len(step) >= _SAMPLE:
-            break
-    sample = join([cut(step.events, 0, min(len(step), _SAMPLE - step.first)) for step in held])
-    return _evenest_splits(sample), itertools.chain((held.pop(0) for _ in range(len(held))), steps)
 
 
 def _evenest_splits(sample: Events) -> list[Split]:

@@ -83,7 +83,9 @@ class Cluster(contextlib.ExitStack):
 
     def _submit(self, task: Task[T], recording: Recording) -> Any:
         key = f"armchair-{uuid.uuid4().hex}"
-        return self._client.submit(remote.Delivery(task, recording, self._shared).perform, key=key)
+        return self._client.submit(
+            remote.RemoteTask(task, recording, self._shared).perform, key=key
+        )
 
     def _outcome(self, future: Any) -> Any:
         """A `TimeoutError` if the result was lost with its worker, and is being made again."""

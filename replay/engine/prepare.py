@@ -1,5 +1,6 @@
-"""The one pass that reads a log, surveys it and turns its batches into steps."""
+"""The one pass that reads a log, profiles it and turns its batches into steps."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -7,23 +8,25 @@ import numpy as np
 
 from bandits import Limits, create
 from replay.diagnostics.profile import Profile
+from replay.diagnostics.segments import Segments
 from replay.engine.run import Plan
-from replay.engine.slices import predictions_for
 from replay.engine.steps import Step
 from replay.engine.thinning import Thinning
 from replay.logs import Log
+from replay.slices import cut, join, predictions_for
 
 _MAX_PREDICTIONS = 1 << 20  # in one step
+_SAMPLE = 4096  # the first events, from which the segments are chosen
 
 
 def prepare(log: Log, profile: Profile, plan: Plan) -> Iterator[Step]:
-    steps = _surveyed(log, profile)
+    steps = _profiled(log, profile)
     if any(estimator.needs_model for estimator in plan.estimators.values()):
         steps = _with_predictions(steps, plan.memory_mb)
-    return profile.segments.mark(steps) if plan.segments else steps
+    return _with_segments(steps, profile.segments) if plan.segments else steps
 
 
-def _surveyed(log: Log, profile: Profile) -> Iterator[Step]:
+def _profiled(log: Log, profile: Profile) -> Iterator[Step]:
     thinning = Thinning()
     for events in log.batches(read_only=True):
         first = profile.events
@@ -55,3 +58,14 @@ def _with_predictions(steps: Iterator[Step], memory_mb: int) -> Iterator[Step]:
             predictions = model.predict_then_learn(step.events.batch)
             predicted = predictions_for(step.events, predictions, step.events.shown)
             yield replace(step, predictions=predictions, predicted=predicted)
+
+
+def _with_segments(steps: Iterator[Step], segments: Segments) -> Iterator[Step]:
+    held = []
+    for step in steps:
+        held.append(step)
+        if step.first + len(step) >= _SAMPLE:
+            break
+    segments.choose(join([cut(s.events, 0, min(len(s), _SAMPLE - s.first)) for s in held]))
+    for step in itertools.chain((held.pop(0) for _ in range(len(held))), steps):
+        yield replace(step, segments=segments.add(step.events, step.event_weights))

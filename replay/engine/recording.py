@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from bandits.batch import Sparse
-from replay.adapters.base import Extent
+from replay.diagnostics.profile import Extent
 from replay.engine.steps import Step
 from replay.events import Events, ones
 

@@ -14,7 +14,7 @@ class LogNotHere(Exception):
 
 
 @dataclass(frozen=True)
-class Delivery:
+class RemoteTask:
     task: Task[Any]
     recording: Recording
     shared: bool

@@ -1,19 +1,22 @@
 """One policy's pass over a log."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from bandits.arrays import Indices, Vector
 from bandits.errors import InputError
-from replay.adapters.base import Player
-from replay.candidates import Candidate
+from replay.adapters.base import Adapter
+from replay.adapters.candidates import Candidate
+from replay.diagnostics.segments import segment_table
 from replay.engine.pacing import Pacer, Tick
 from replay.engine.steps import Step
-from replay.engine.track import Track
 from replay.estimators import in_use
 from replay.estimators.base import Estimator, Outcome
+from replay.estimators.moments import add_events
+from replay.estimators.tally import Tally
 
 _NO_MODEL = np.empty(0)
 
@@ -31,6 +34,45 @@ class Plan:
         return in_use(self.estimator)
 
 
+class Breakdown:
+    """The weight that fell on each arm, and the moments of each segment of the context."""
+
+    def __init__(self) -> None:
+        self.arms = np.zeros(0)
+        self.segments: np.ndarray | None = None
+
+    def add(
+        self, arms: Indices, segments: Indices | None, weights: Vector, rewards: Vector
+    ) -> None:
+        counted = (weights != 0).nonzero()[0]
+        if len(counted):
+            chosen = arms[counted]
+            if (needed := int(chosen.max()) + 1) > len(self.arms):
+                self.arms = np.pad(self.arms, (0, needed))
+            np.add.at(self.arms, chosen, weights[counted])
+        if segments is not None:
+            self.segments = segment_table() if self.segments is None else self.segments
+            add_events(self.segments, segments, weights, rewards)
+
+
+class Track:
+    def __init__(self, name: str, estimators: Iterable[Estimator] = ()) -> None:
+        self.name = name
+        self.tallies = {series: Tally() for each in estimators for series in each.series}
+        self.breakdowns = {each.series[0]: Breakdown() for each in estimators}
+        self.lessons: int | None = None  # None for a policy that does not learn
+        self.seconds = 0.0
+        self.warnings: list[str] = []
+        self.error: str | None = None  # why the pass did not finish
+
+    def add(self, step: Step, outcome: Outcome) -> None:
+        for series, tally in self.tallies.items():
+            weights, values = series(outcome)
+            tally.add(weights, values)
+            if series in self.breakdowns:
+                self.breakdowns[series].add(step.arms, step.segments, weights, values)
+
+
 class Run:
     def __init__(
         self,
@@ -45,21 +87,21 @@ class Run:
         self._pacer = Pacer()
 
     @cached_property
-    def player(self) -> Player:
-        player = self.candidate.start(self._seed, self._plan.memory_mb)
-        self.track.lessons = 0 if player.learns else None
-        return player
+    def adapter(self) -> Adapter:
+        adapter = self.candidate.start(self._seed, self._plan.memory_mb)
+        self.track.lessons = 0 if adapter.learns else None
+        return adapter
 
     def advance(self, whole: Step, tick: Tick) -> None:
         """Replay the next step, telling `tick` how many of its events are done."""
-        player, track = self.player, self.track
-        player.check_fits(whole.extent)
+        adapter, track = self.adapter, self.track
+        adapter.check_fits(*whole.extent)
         if whole.first == 0:
-            player.warm_up()
+            adapter.warm_up()
         for start, stop in self._pacer.slices(len(whole)):
             tick(start)
             step = whole.cut(start, stop)
-            chance, matched, expected = player.play(
+            chance, matched, expected = adapter.replay(
                 step.events, step.first, None, step.teachable, step.predictions
             )
             outcome = Outcome(
@@ -76,7 +118,7 @@ class Run:
                 track.lessons += int(np.count_nonzero(taught))
             if self._on_matches:
                 self._on_matches(step, matched)
-        track.seconds, track.warnings = self._pacer.seconds, list(player.warnings)
+        track.seconds, track.warnings = self._pacer.seconds, list(adapter.warnings)
 
 
 def cause_of(error: Exception) -> str:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from bandits.arrays import Flags, Indices, Vector
-from replay.adapters.base import Extent
-from replay.engine.slices import cut
+from replay.diagnostics.profile import Extent
 from replay.events import Events
+from replay.slices import cut
 
 PER_EVENT = (
     "event_weights",

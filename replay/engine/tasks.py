@@ -1,16 +1,19 @@
 """Passes over a recorded log, which need nothing of each other and so can run anywhere."""
 
+import functools
+import queue
+import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol, TypeVar
 
-from replay.adapters.base import Extent
-from replay.candidates import Candidate
-from replay.engine.pacing import Tick
+from replay.adapters.candidates import Candidate
+from replay.diagnostics.profile import Extent
+from replay.engine.pacing import POLL_SECONDS, Stopped, Tick
 from replay.engine.recording import play_back
-from replay.engine.run import Plan, Run
-from replay.engine.track import Track
+from replay.engine.run import Plan, Run, Track
 
 T = TypeVar("T")
 Task = Callable[["Recording", Tick], T]  # `Tick` is told the share of the task that is done
@@ -38,7 +41,46 @@ class Pass:
 
     def __call__(self, recording: Recording, tick: Tick) -> Track:
         run = Run(self.candidate, self.seed, self.plan)
-        run.player.check_fits(recording.extent)
+        run.adapter.check_fits(*recording.extent)
         for step in play_back(recording.path):
             run.advance(step, lambda done: tick((step.first + done) / recording.events))  # noqa: B023
         return run.track
+
+
+class LocalWorkers:
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+
+    def run(
+        self, tasks: Sequence[Task[T]], recording: Recording, tick: Tick
+    ) -> Iterator[tuple[int, T | Exception]]:
+        shares = [0.0] * len(tasks)
+        finished: queue.SimpleQueue[tuple[int, T | Exception]] = queue.SimpleQueue()
+        ended = threading.Event()
+
+        def note(place: int, share: float) -> None:
+            if ended.is_set():
+                raise Stopped
+            shares[place] = share
+
+        def perform(place: int) -> None:
+            try:
+                finished.put((place, tasks[place](recording, functools.partial(note, place))))
+            except Exception as error:
+                finished.put((place, error))
+            shares[place] = 1.0
+
+        executor = ThreadPoolExecutor(self._threads)
+        try:
+            waiting = len([executor.submit(perform, place) for place in range(len(tasks))])
+            while waiting:
+                tick(sum(shares) / len(tasks))
+                try:
+                    outcome = finished.get(timeout=POLL_SECONDS)
+                except queue.Empty:
+                    continue
+                waiting -= 1
+                yield outcome
+        finally:
+            ended.set()
+            executor.shutdown(wait=False, cancel_futures=True)

@@ -1,4 +1,7 @@
-"""Estimators of a policy's mean reward. To add one, write a module like `ips` and list it here."""
+"""Estimators of a policy's mean reward, with the sums and the intervals that they share.
+
+To add one, write a module like `ips` and list it here.
+"""
 
 import pkgutil
 from typing import TYPE_CHECKING, cast

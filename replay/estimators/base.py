@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from bandits.arrays import Matrix, Vector
-from replay.stats.intervals import Scale, weight_gap
-from replay.stats.tally import Sums
+from replay.estimators.intervals import Scale, ratio_interval, weight_gap
+from replay.estimators.tally import Sums
 
 
 class Outcome(NamedTuple):
@@ -59,3 +59,8 @@ class Estimator:
 
 def weighted(outcome: Outcome) -> tuple[Vector, Vector]:
     return outcome.weights, outcome.rewards
+
+
+def weighted_mean(sums: Sums, scale: Scale, unseen: float = 0.0) -> Estimate:
+    errors = sums.rewards - sums.moments.mean * sums.weights
+    return Estimate(ratio_interval(sums.moments, scale, unseen), sums.moments.ess, errors)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from bandits.arrays import Vector
 from replay.estimators.base import Bounded, Estimate, Estimator, Evidence, Outcome
 from replay.estimators.dr import DR
-from replay.stats.intervals import Z95
+from replay.estimators.intervals import Z95
 
 
 class _Stretched(NamedTuple):

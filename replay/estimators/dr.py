@@ -5,7 +5,7 @@ The model has learned from earlier events only, so the estimate is unbiased howe
 
 from bandits.arrays import Vector
 from replay.estimators.base import Estimate, Estimator, Evidence, Outcome, weighted
-from replay.stats.intervals import mean_interval
+from replay.estimators.intervals import mean_interval
 
 
 def residuals(outcome: Outcome) -> tuple[Vector, Vector]:

@@ -1,7 +1,7 @@
 """Inverse propensity scoring: Σwr ÷ events (Horvitz and Thompson, 1952)."""
 
 from replay.estimators.base import Estimate, Estimator, Evidence, weighted
-from replay.stats.intervals import mean_interval
+from replay.estimators.intervals import mean_interval
 
 
 def estimate(evidence: Evidence) -> Estimate:

@@ -1,8 +1,7 @@
 """Replay: clicks ÷ matched (Li, Chu, Langford and Wang, 2011). For a constant propensity only."""
 
 from bandits.arrays import Vector
-from replay.estimators.base import Estimate, Estimator, Evidence, Outcome
-from replay.estimators.ratio import weighted_mean
+from replay.estimators.base import Estimate, Estimator, Evidence, Outcome, weighted_mean
 
 
 def matches(outcome: Outcome) -> tuple[Vector, Vector]:

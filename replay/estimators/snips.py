@@ -1,7 +1,6 @@
 """Self-normalised IPS: Σwr ÷ Σw (Swaminathan and Joachims, 2015)."""
 
-from replay.estimators.base import Estimate, Estimator, Evidence, weighted
-from replay.estimators.ratio import weighted_mean
+from replay.estimators.base import Estimate, Estimator, Evidence, weighted, weighted_mean
 
 
 def estimate(evidence: Evidence) -> Estimate:

@@ -1,14 +1,12 @@
 """Estimates and comparisons from tracks, once the whole log has been read."""
 
 from replay.diagnostics.profile import Profile
-from replay.engine.run import Plan
-from replay.engine.track import Track
-from replay.estimators.base import Estimate, Evidence, Series, weighted
-from replay.estimators.ratio import weighted_mean
+from replay.engine.run import Plan, Track
+from replay.estimators.base import Estimate, Evidence, Series, weighted, weighted_mean
+from replay.estimators.comparison import Comparison, compare
+from replay.estimators.intervals import weight_gap
+from replay.estimators.moments import Moments
 from replay.estimators.replay import matches
-from replay.stats.comparison import Comparison, compare
-from replay.stats.intervals import weight_gap
-from replay.stats.moments import Moments
 
 _FAR_FROM_ONE = 0.1
 

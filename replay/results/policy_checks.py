@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from replay.candidates import BuiltIn, Candidate
+from replay.adapters.candidates import BuiltIn, Candidate
 from replay.diagnostics.arms import Arms
-from replay.engine.track import Track
+from replay.engine.run import Track
 from replay.estimators.replay import matches
 from replay.results.judge import Judge
 from replay.wording import counted, listed

@@ -6,16 +6,16 @@ from collections.abc import Iterator, Sequence
 from bandits.version import VERSION
 from replay.diagnostics.arms import SHOWN
 from replay.diagnostics.log_checks import Finding, check_log
-from replay.engine.track import Track
+from replay.engine.run import Track
 from replay.estimators.base import Estimate
+from replay.estimators.intervals import critical, ratio_interval
+from replay.estimators.moments import Moments
 from replay.estimators.replay import matches
 from replay.logs import Log
 from replay.results.judge import Judge
 from replay.results.policy_checks import check_policies
 from replay.results.result import Json, PolicyResult, Result
 from replay.results.verdict import Contender, decide
-from replay.stats.intervals import critical, ratio_interval
-from replay.stats.moments import Moments
 
 
 def summarise(log: Log, judge: Judge, tracks: Sequence[Track], seed: int) -> Result:

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from replay.estimators.base import Estimate
+from replay.estimators.intervals import Z95, critical
 from replay.results.judge import Judge
-from replay.stats.intervals import Z95, critical
 from replay.wording import counted, figure
 
 _HOPELESS = 1000  # times as many events

@@ -1,8 +1,8 @@
 """A simulated log as R6 text, quirks included: unsorted and repeated features, shuffled pools."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from isal import igzip
@@ -10,9 +10,7 @@ from isal import igzip
 from bandits.arrays import Bytes, Offsets
 from bandits.files import replacing
 from bandits.jit import kernel
-
-if TYPE_CHECKING:
-    from replay.simulate.world import Stretch, World
+from replay.simulate.stretch import Stretch
 
 _FIRST_SECOND = {"r6a": 1241160900, "r6b": 1317513291}
 _EVENTS_PER_SECOND = 23
@@ -41,16 +39,18 @@ class _Lines:
         return _join(letters, starts, picks, int(np.diff(starts)[picks].sum()))
 
 
-def write(world: "World", path: str | os.PathLike[str]) -> None:
-    random = np.random.default_rng(world.seed % 2**64)
+def write(
+    stretches: Iterable[Stretch], format: str, seed: int, path: str | os.PathLike[str]
+) -> None:
+    random = np.random.default_rng(seed % 2**64)
     with replacing(path) as partial, partial.open("wb") as file:
         zipped = Path(path).suffix.lower() == ".gz"
         with igzip.IGzipFile("", "wb", 2, file, mtime=0) if zipped else file as out:
-            for stretch in world.stretches():
-                out.write(_lines_of(stretch, world.format, random).text().data)
+            for stretch in stretches:
+                out.write(_lines_of(stretch, format, random).text().data)
 
 
-def _lines_of(stretch: "Stretch", format: str, random: np.random.Generator) -> _Lines:
+def _lines_of(stretch: Stretch, format: str, random: np.random.Generator) -> _Lines:
     count = len(stretch.shown)
     lines = _Lines(count)
     seconds = _FIRST_SECOND[format] + (stretch.first_event + np.arange(count)) // _EVENTS_PER_SECOND
@@ -62,7 +62,7 @@ def _lines_of(stretch: "Stretch", format: str, random: np.random.Generator) -> _
     return lines
 
 
-def _add_r6a(lines: _Lines, stretch: "Stretch", random: np.random.Generator) -> None:
+def _add_r6a(lines: _Lines, stretch: Stretch, random: np.random.Generator) -> None:
     for index, values in enumerate(stretch.users.T, 2):
         high, low = np.divmod(np.rint(values * 1e6).astype(np.int64), 1000)
         lines.add([f" {index}:{number / 1000:.3f}" for number in range(1001)], high)
@@ -75,7 +75,7 @@ def _add_r6a(lines: _Lines, stretch: "Stretch", random: np.random.Generator) -> 
     lines.add(articles, random.random(stretch.chances.shape).argsort(axis=1))
 
 
-def _add_r6b(lines: _Lines, stretch: "Stretch", random: np.random.Generator) -> None:
+def _add_r6b(lines: _Lines, stretch: Stretch, random: np.random.Generator) -> None:
     count, width = stretch.users.shape
     order = random.permutation(width)
     present = (stretch.users > 0)[:, order]

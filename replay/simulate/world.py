@@ -4,36 +4,23 @@ import math
 import os
 from collections.abc import Iterator
 from statistics import NormalDist
-from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from bandits import Arm, CompiledPolicy, InputError, Policy, create
-from bandits.arrays import Flags, Matrix, Offsets, Vector
-from bandits.batch import Sparse
+from bandits.arrays import Vector
 from bandits.features import CONSTANT
 from replay.events import Events
 from replay.logs.limits import MAX_POOL
 from replay.simulate.audiences import Audience, Memberships, Traits
+from replay.simulate.stretch import Stretch, events_of
 
 _MEAN_CTR, _ARTICLE_SPREAD, _HIGHEST_CTR = 0.035, 0.35, 0.9
 _EVENTS_PER_NEW_ARTICLE = 46_000  # R6B's rate: 652 articles in 30 million events
 _MOST_AT_ONCE = 8192
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _AUDIENCE, _ARTICLES, _VISITS, _LIVE = range(4)  # independent streams of random numbers
-
-
-class Stretch(NamedTuple):
-    """Consecutive events with one pool."""
-
-    first_event: int
-    ids: list[str]
-    article_features: Matrix
-    users: Matrix
-    chances: Matrix  # of a click, by event and article
-    shown: Offsets
-    clicks: Flags
 
 
 class World:
@@ -95,13 +82,13 @@ class World:
 
     def batches(self) -> Iterator[Events]:
         """The events that `write` writes, without the file."""
-        return map(_events_of, self.stretches())
+        return map(events_of, self.stretches())
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the log as R6 text, gzipped if the name ends in .gz."""
         from replay.simulate.text import write
 
-        write(self, path)
+        write(self.stretches(), self.format, self.seed, path)
 
     def true_ctr(self, policy: str | Policy, seed: int = 0) -> float:
         """The policy's mean chance of a click, had it served these users live.
@@ -112,7 +99,7 @@ class World:
         total = 0.0
         for stretch in self.stretches():
             if isinstance(policy, CompiledPolicy) and not policy.settings.learns:
-                batch, chances = _events_of(stretch).batch, stretch.chances.ravel()
+                batch, chances = events_of(stretch).batch, stretch.chances.ravel()
                 total += policy.replay(batch, predictions=chances).expected.sum()
             else:
                 total += _serve(policy, stretch, self._random(_LIVE, stretch.first_event))
@@ -144,24 +131,3 @@ def _serve(policy: Policy, stretch: Stretch, random: np.random.Generator) -> flo
 def _named(features: Vector) -> dict[str, float]:
     columns = features.nonzero()[0]
     return dict(zip(map(str, (columns + 2).tolist()), features[columns].tolist(), strict=True))
-
-
-def _events_of(stretch: Stretch) -> Events:
-    arms = len(stretch.ids)
-    return Events(
-        feature_names=[str(column + 2) for column in range(stretch.users.shape[1])],
-        contexts=_sparse(stretch.users),
-        item_ids=stretch.ids,
-        item_features=_sparse(stretch.article_features),
-        pool_starts=np.array([0, arms]),
-        pool_items=np.arange(arms, dtype=np.int32),
-        pools=np.zeros(len(stretch.shown), np.int32),
-        shown=stretch.shown.astype(np.int32),
-        rewards=stretch.clicks.astype(np.float64),
-    )
-
-
-def _sparse(matrix: Matrix) -> Sparse:
-    present = matrix != 0
-    starts = np.concatenate([[0], np.cumsum(present.sum(axis=1))])
-    return Sparse(starts, present.nonzero()[1].astype(np.int32), matrix[present])

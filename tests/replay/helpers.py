@@ -3,8 +3,8 @@
 import numpy as np
 
 from bandits.batch import Sparse
-from replay.engine.slices import cut
 from replay.events import Events
+from replay.slices import cut
 
 
 def events_of(shown, rewards, arms, propensities=None, groups=None, **more):

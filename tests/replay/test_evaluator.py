@@ -121,7 +121,7 @@ def test_an_unsuitable_policy_stops_the_run_unless_nobody_asked_for_it(monkeypat
     events = events_of([0, 1] * 300, [0, 1, 1] * 200, 2, groups=range(600))
     with pytest.raises(InputError, match=r"^linucb: 601 features.*flinucb-sa"):
         evaluate(events, ["random", "linucb"], memory_mb=1)
-    monkeypatch.setattr("replay.candidates.DEFAULTS", ("linucb", "random"))
+    monkeypatch.setattr("replay.adapters.candidates.DEFAULTS", ("linucb", "random"))
     result = evaluate(events, memory_mb=1, seeds=2)
     assert [row.policy for row in result.results] == list(result.policies) == ["random"]
     assert any(warning.startswith("Left out linucb") for warning in result.warnings)

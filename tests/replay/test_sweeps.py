@@ -6,7 +6,7 @@ import pytest
 
 from bandits import InputError
 from replay import evaluate, sweep
-from replay.engine.slices import cut
+from replay.slices import cut
 from tests.replay.helpers import events_of, in_blocks, simulated, timeless
 
 CTR = [[0.1, 0.3, 0.2], [0.4, 0.1, 0.2]]

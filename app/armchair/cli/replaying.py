@@ -16,8 +16,7 @@ from bandits.files import replacing
 from bandits.jit import on_first_compile
 from replay.logs.checksums import checksum_ahead
 from replay.logs.paths import find_sources
-from replay.options import Options, Resources
-from replay.outputs import check_output
+from replay.options import Options, Resources, check_output
 from replay.results.ranking import ranking
 from replay.wording import printable
 

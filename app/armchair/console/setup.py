@@ -14,7 +14,7 @@ from armchair.service import Service
 from armchair.service.logs import POLICY_PREFIX
 from armchair.service.shapes import FILE_OPTIONS, JobRequest
 from bandits.errors import InputError
-from replay.candidates import COLUMN, DEFAULTS
+from replay.adapters.candidates import COLUMN, DEFAULTS
 from replay.estimators import ESTIMATORS
 from replay.logs import Preview, ReadOptions, preview
 from replay.logs.formats import FORMATS

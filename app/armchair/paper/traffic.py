@@ -19,7 +19,7 @@ from batchrl.traffic.learning import STEPS, TOLERANCE, prepare
 from batchrl.traffic.lights import DECISION_SECONDS
 from batchrl.traffic.mdp import Samples
 from batchrl.traffic.roads import Grid
-from replay.cores import usable_cores
+from replay.options import usable_cores
 
 GRIDS = (Grid(7, 9), Grid(14, 9), Grid(14, 18), Grid(28, 18))
 PERIODS = (10, 20, 30)

@@ -7,27 +7,21 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from bandits.errors import InputError
-from replay.candidates import Candidate, FromColumn
+from replay.adapters.candidates import Candidate, FromColumn
 from replay.diagnostics.profile import Profile
-from replay.engine.local import LocalWorkers
 from replay.engine.pacing import Tick
 from replay.engine.pipeline import Pipeline
 from replay.engine.prepare import prepare
 from replay.engine.recording import play_back, record
-from replay.engine.run import Plan, Run, cause_of
+from replay.engine.run import Plan, Run, Track, cause_of
 from replay.engine.steps import Step
-from replay.engine.tasks import Pass, Recording, T, Task, Workers
+from replay.engine.tasks import LocalWorkers, Pass, Recording, T, Task, Workers
 from replay.engine.trace import Trace
-from replay.engine.track import Track
 from replay.logs import ReadOptions, open_log
-from replay.options import Options, Resources
-from replay.outputs import check_output
-from replay.results.judge import Judge
-from replay.results.policy_checks import absent_arms
-from replay.results.result import Result
+from replay.logs.keywords import Sources
+from replay.options import Options, Resources, check_output
 
 Progress = Callable[[float], None]
 
@@ -37,7 +31,7 @@ class Session(contextlib.ExitStack):
 
     def __init__(
         self,
-        sources: Any,
+        sources: Sources,
         candidates: Sequence[Candidate],
         options: Options,
         resources: Resources,
@@ -49,7 +43,6 @@ class Session(contextlib.ExitStack):
         self.options, self._resources = options, resources
         self.plan = Plan(options.estimator, options.segments, resources.memory_mb)
         self.profile = Profile()
-        self._candidates = candidates
         self._progress, self._done = progress or (lambda share: None), 0.0
         self._work = passes
         columns = [each.column for each in candidates if isinstance(each, FromColumn)]
@@ -65,10 +58,6 @@ class Session(contextlib.ExitStack):
 
         shared = self._resources.shared_dir is not None
         return self.enter_context(Cluster(self._resources.cluster, shared))
-
-    @cached_property
-    def judge(self) -> Judge:
-        return Judge(self.profile, self.plan, self.log.plain_ratio)
 
     def read(self, candidates: Sequence[Candidate], trace: Path | None, keep: bool) -> list[Run]:
         """Read the log with these policies running, and keep a copy if more passes will follow."""
@@ -103,11 +92,10 @@ class Session(contextlib.ExitStack):
         recording = Recording(self._copy, self.profile.events, self.profile.extent)
         return self.workers.run(tasks, recording, self._stage(passes))
 
-    def finish(self, result: Result) -> Result:
-        result.warnings += absent_arms(self._candidates, self.profile.arms)
-        result.seconds = time.perf_counter() - self._began
+    def finish(self) -> float:
+        """Report the work as done, and give the seconds that it took."""
         self._progress(1.0)
-        return result
+        return time.perf_counter() - self._began
 
     def check_trace(self, trace: Path | None) -> None:
         if trace is not None:

@@ -7,8 +7,8 @@ import numpy as np
 
 from bandits.arrays import Matrix
 from replay.estimators.base import Estimate
-from replay.stats.intervals import Z95
-from replay.stats.tally import CELLS
+from replay.estimators.intervals import Z95
+from replay.estimators.tally import CELLS
 
 _POWER = 0.84  # the z of an 80% chance
 

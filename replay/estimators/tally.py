@@ -6,7 +6,7 @@ import numpy as np
 
 from bandits.arrays import Matrix, Vector
 from bandits.jit import bare_kernel
-from replay.stats.moments import Moments, add_event, table
+from replay.estimators.moments import Moments, add_event, table
 
 PERIODS = 64
 # Events are dealt in turn to the cells of their period. Two policies' errors are correlated as

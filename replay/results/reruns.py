@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from replay.bootstrap import MAX_ROUNDS, Replicate
-from replay.candidates import Candidate
+from replay.adapters.candidates import Candidate
+from replay.engine.bootstrap import MAX_ROUNDS, Replicate
 from replay.engine.run import cause_of
+from replay.engine.session import Session
 from replay.options import Options
 from replay.results.judge import Judge
 from replay.results.result import Json
-from replay.session import Session
 
 Figures = list[float | None]
 
@@ -44,8 +44,10 @@ def over_seeds(figures: Figures) -> Json:
     return {"ctr": figures, "mean": _mean(known), "sd": _sd(known)}
 
 
-def bootstrap(session: Session, candidates: Sequence[Candidate], warnings: list[str]) -> list[Json]:
-    options, weighted = session.options, not session.judge.replay_is_valid
+def bootstrap(
+    session: Session, judge: Judge, candidates: Sequence[Candidate], warnings: list[str]
+) -> list[Json]:
+    options, weighted = session.options, not judge.replay_is_valid
     count = options.bootstrap
     tasks = [
         Replicate(candidate, options.seed, number, session.plan.memory_mb, weighted)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from bandits.errors import InputError
 from bandits.spec import split
-from replay.candidates import OWN_CLASS, Candidate, from_spec
+from replay.adapters.candidates import Candidate, from_spec
+from replay.adapters.python import OWN_CLASS
 
 MAX_POINTS = 2000
 _EXAMPLE = "such as 'linucb:kappa=0.1|0.5|1,ridge=1|30|300'"

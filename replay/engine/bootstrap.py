@@ -16,13 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bandits.arrays import Flags, Offsets, Vector
-from replay.candidates import Candidate
+from replay.adapters.candidates import Candidate
 from replay.engine.pacing import Pacer, Tick
 from replay.engine.recording import play_back
-from replay.engine.slices import join
 from replay.engine.steps import Step
 from replay.engine.tasks import Recording
 from replay.events import Events
+from replay.slices import join
 
 HELD_OUT = 0.2
 MAX_ROUNDS = 8  # By then, nearly all that a learner would choose has been taught.
@@ -49,13 +49,13 @@ class Replicate:
 
     def __call__(self, recording: Recording, tick: Tick) -> float | None:
         random = np.random.default_rng([self.seed, self.number])
-        player = self.candidate.start(int(random.integers(2**31)), self.memory_mb)
+        adapter = self.candidate.start(int(random.integers(2**31)), self.memory_mb)
         pacer, steps, passed = Pacer(), 0, 0
         total_weight = total_reward = 0.0
         for events, importance, teach_chance in stretches(play_back(recording.path)):
             size = len(events)
-            held_out = random.random(size) < (HELD_OUT if player.learns else 1.0)
-            rounds = min(round(events.pool_sizes.mean()), MAX_ROUNDS) if player.learns else 1
+            held_out = random.random(size) < (HELD_OUT if adapter.learns else 1.0)
+            rounds = min(round(events.pool_sizes.mean()), MAX_ROUNDS) if adapter.learns else 1
             untaught = ~held_out & (random.random(size) < teach_chance)
             for done in range(rounds):
                 order = random.integers(size, size=size)
@@ -63,7 +63,7 @@ class Replicate:
                 for start, stop in pacer.slices(size):
                     tick((passed + (done * size + start) / rounds) / recording.events)
                     part = slice(start, stop)
-                    played = player.play(events, steps + start, order[part], teachable[part])
+                    played = adapter.replay(events, steps + start, order[part], teachable[part])
                     weights[part] = played.chance
                     untaught[order[part][played.matched & teachable[part]]] = False
                 weights *= held_out[order] * (importance[order] if self.weighted else 1.0) / rounds

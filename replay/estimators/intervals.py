@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from statistics import NormalDist
 from typing import NamedTuple
 
-from replay.stats.moments import Moments
+from replay.estimators.moments import Moments
 
 ALPHA = 0.05
 # Missing clicks would most likely have fallen on heavy events, whose typical weight is Σw³/Σw².

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from replay import cores
+from replay import options
 
 
 @pytest.mark.parametrize(
@@ -11,7 +11,7 @@ from replay import cores
 )
 def test_a_container_s_quota_limits_the_cores(tmp_path, monkeypatch, stated, expected):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
-    monkeypatch.setattr(cores, "_QUOTA", tmp_path / "cpu.max")
+    monkeypatch.setattr(options, "_QUOTA", tmp_path / "cpu.max")
     if stated:
         (tmp_path / "cpu.max").write_text(stated)
-    assert cores.usable_cores() == expected
+    assert options.usable_cores() == expected

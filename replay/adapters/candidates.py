@@ -3,18 +3,21 @@
 import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeAlias
 
-from bandits.errors import InputError
+from bandits import CompiledPolicy, InputError, Limits, Policy, create
 from bandits.spec import Settings, parse, split
-
-if TYPE_CHECKING:
-    from replay.adapters.base import Player
+from replay.adapters.base import Adapter
+from replay.adapters.column import ColumnAdapter
+from replay.adapters.compiled import CompiledAdapter
+from replay.adapters.python import OWN_CLASS, PythonAdapter, find_class, instantiate
 
 DEFAULTS = ("random", "egreedy", "ucb", "linucb", "auto")
 MAX_POLICIES = 256
-OWN_CLASS = "py:"
 COLUMN = "column"
+
+_Given: TypeAlias = str | Settings | Policy
+Policies: TypeAlias = _Given | Iterable[_Given] | Mapping[str, _Given] | None
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class Candidate:
     name: str
     asked_for: bool = True  # if not, it is left out where it does not suit the log
 
-    def start(self, seed: int, memory_mb: int) -> "Player":
+    def start(self, seed: int, memory_mb: int) -> Adapter:
         raise NotImplementedError
 
     def for_reruns(self) -> "Candidate":
@@ -36,31 +39,24 @@ class Candidate:
 class BuiltIn(Candidate):
     settings: Settings
 
-    def start(self, seed: int, memory_mb: int) -> "Player":
-        from bandits import Limits, create
-        from replay.adapters.compiled import Compiled
-
-        return Compiled(create(self.settings, seed=seed, limits=Limits(memory_mb=memory_mb)))
+    def start(self, seed: int, memory_mb: int) -> Adapter:
+        return CompiledAdapter(create(self.settings, seed=seed, limits=Limits(memory_mb=memory_mb)))
 
 
 @dataclass(frozen=True, kw_only=True)
 class FromColumn(Candidate):
     column: str
 
-    def start(self, seed: int, memory_mb: int) -> "Player":
-        from replay.adapters.column import Column
-
-        return Column(self.column)
+    def start(self, seed: int, memory_mb: int) -> Adapter:
+        return ColumnAdapter(self.column)
 
 
 @dataclass(frozen=True, kw_only=True)
 class OwnClass(Candidate):
     spec: str
 
-    def start(self, seed: int, memory_mb: int) -> "Player":
-        from replay.adapters.loading import instantiate
-
-        return _player_of(instantiate(self.spec, seed), self.name)
+    def start(self, seed: int, memory_mb: int) -> Adapter:
+        return _adapter_for(instantiate(self.spec, seed), self.name)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,8 +64,8 @@ class OwnObject(Candidate):
     policy: Any
     as_copy: bool = False
 
-    def start(self, seed: int, memory_mb: int) -> "Player":
-        return _player_of(self._copy() if self.as_copy else self.policy, self.name)
+    def start(self, seed: int, memory_mb: int) -> Adapter:
+        return _adapter_for(self._copy() if self.as_copy else self.policy, self.name)
 
     def for_reruns(self) -> Candidate:
         return replace(self, policy=self._copy(), as_copy=True)
@@ -84,15 +80,16 @@ class OwnObject(Candidate):
             ) from error
 
 
-def candidates_for(policies: Any) -> list[Candidate]:
+def candidates_for(policies: Policies) -> list[Candidate]:
     """From one policy, several, or a mapping from names to them. None gives the standard set."""
     if policies is None:
         return [replace(from_spec(spec), asked_for=False) for spec in DEFAULTS]
     if isinstance(policies, Mapping):
         named = [(str(name), policy) for name, policy in policies.items()]
+    elif isinstance(policies, (str, Settings)) or not isinstance(policies, Iterable):
+        named = [("", policies)]
     else:
-        single = isinstance(policies, (str, Settings)) or not isinstance(policies, Iterable)
-        named = [("", policy) for policy in ([policies] if single else policies)]
+        named = [("", policy) for policy in policies]
     if not 0 < len(named) <= MAX_POLICIES:
         raise InputError(
             f"policies: expected 1 to {MAX_POLICIES}, found {len(named):,}. "
@@ -107,8 +104,6 @@ def candidates_for(policies: Any) -> list[Candidate]:
 def from_spec(spec: str) -> Candidate:
     text = spec.strip()
     if text.startswith(OWN_CLASS):
-        from replay.adapters.loading import find_class
-
         find_class(text)
         return OwnClass(spec, spec=text)
     if text.partition(":")[0] == COLUMN:
@@ -134,13 +129,11 @@ def _candidate(policy: Any, name: str, others: list[Candidate]) -> Candidate:
     name = name or (settings.spec if isinstance(settings, Settings) else type(policy).__name__)
     if any(other.name == name for other in others):
         name = f"{name} #{len(others) + 1}"
-    _player_of(policy, name)
+    _adapter_for(policy, name)
     return OwnObject(name, policy=policy)
 
 
-def _player_of(policy: Any, name: str) -> "Player":
-    from bandits.engine.compiled import CompiledPolicy
-    from replay.adapters.compiled import Compiled
-    from replay.adapters.python import Python
-
-    return Compiled(policy) if type(policy) is CompiledPolicy else Python(policy, name)
+def _adapter_for(policy: Any, name: str) -> Adapter:
+    return (
+        CompiledAdapter(policy) if type(policy) is CompiledPolicy else PythonAdapter(policy, name)
+    )

@@ -51,7 +51,7 @@ def test_a_learner_comes_nearer_to_its_best_without_passing_it():
 
 
 def test_stretches_follow_the_pool_not_the_blocks(monkeypatch):
-    monkeypatch.setattr("replay.bootstrap._SHORTEST", 1000)
+    monkeypatch.setattr("replay.engine.bootstrap._SHORTEST", 1000)
     pools = (np.arange(7000) // 900 % 2).astype(np.int32)
     events = replace(
         simulated(7000, [0.1, 0.3]),

@@ -1,1 +1,0 @@
-"""Sums of weighted rewards, and the intervals and comparisons that follow from them."""
