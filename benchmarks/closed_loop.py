@@ -12,7 +12,7 @@ from pathlib import Path
 from starlette.testclient import TestClient
 
 from armchair.config import Config
-from armchair.main import create_app
+from armchair.server.application import create_app
 from replay import Result, evaluate
 
 CTR = {"phone": {"a": 0.5, "b": 0.1, "c": 0.3}, "desk": {"a": 0.1, "b": 0.6, "c": 0.2}}

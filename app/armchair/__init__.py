@@ -1,1 +1,26 @@
-"""What a user starts: the command and the service."""
+"""Find which contextual-bandit policy would have done best on a click log, and serve it.
+
+The names here are the same objects as in `replay` and `bandits`. Each is imported on first use.
+"""
+
+from typing import TYPE_CHECKING
+
+import bandits
+import replay
+from bandits.version import VERSION
+
+__version__ = VERSION
+__all__ = ["InputError", "Result", "create", "evaluate", "load", "sweep"]
+
+if TYPE_CHECKING:
+    from bandits import InputError, create, load
+    from replay import Result, evaluate, sweep
+else:  # Hidden from type checkers, which would else accept a misspelt name.
+
+    def __getattr__(name):
+        if name not in __all__:
+            raise AttributeError(f"module 'armchair' has no attribute {name!r}")
+        return getattr(bandits if name in bandits.__all__ else replay, name)
+
+    def __dir__():
+        return [*__all__, "__version__"]

@@ -7,9 +7,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import DirectoryPath, Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from armchair.names import POLICY_NAME
-from armchair.store.address import locate
-from armchair.store.database import Database
+from armchair.store.database import Database, locate
+from armchair.store.names import POLICY_NAME
 from bandits.errors import InputError
 from replay.faults import first_fault, flag
 

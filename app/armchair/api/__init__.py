@@ -1,1 +1,1 @@
-"""The HTTP API."""
+"""The HTTP API: its routes, and the guard that every request passes first."""

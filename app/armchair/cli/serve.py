@@ -55,10 +55,10 @@ def serve(
     """
     # A switch that is left out must not overrule its variable.
     given = {name: value for name, value in locals().items() if value is not False}
-    from armchair import server
     from armchair.config import Config
+    from armchair.server import processes
 
-    if not server.serve(Config.of(**given)):
+    if not processes.serve(Config.of(**given)):
         raise typer.Exit(1)
 
 

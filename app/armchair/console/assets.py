@@ -5,7 +5,7 @@ from importlib.resources import files
 
 from fastapi import APIRouter, Response
 
-from armchair.api.http.access import PUBLIC_FOLDER
+from armchair.api.access import PUBLIC_FOLDER
 from armchair.errors import NotFound
 
 FOLDER = f"{PUBLIC_FOLDER}console/"

@@ -6,9 +6,9 @@ from collections.abc import AsyncIterator
 from fastapi import Request, Response
 from starlette.datastructures import UploadFile
 
-from armchair.api.http import problems
-from armchair.api.http.bodies import allow_body
-from armchair.api.routes.common import TheService
+from armchair.api import problems
+from armchair.api.bodies import allow_body
+from armchair.api.routing import TheService
 from armchair.config import MB
 from armchair.console import sample
 from armchair.console.pages import Posted, go, link, page, page_router

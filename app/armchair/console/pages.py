@@ -12,7 +12,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.routing import APIRoute
 from markupsafe import escape
 
-from armchair.api.http import problems
+from armchair.api import problems
 from armchair.console import assets
 from bandits.version import VERSION
 from replay.report.templating import environment

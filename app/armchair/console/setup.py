@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from fastapi import Request, Response
 
-from armchair.api.http import problems
-from armchair.api.routes.common import TheService
+from armchair.api import problems
+from armchair.api.routing import TheService
 from armchair.console.pages import Fields, Posted, explained, go, link, page, page_router
 from armchair.service import Service
 from armchair.service.logs import POLICY_PREFIX

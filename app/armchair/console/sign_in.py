@@ -4,7 +4,7 @@ import re
 
 from fastapi import Request, Response
 
-from armchair.api.http.access import SIGN_IN, Access
+from armchair.api.access import SIGN_IN, Access
 from armchair.console.pages import Posted, go, page, page_router
 from armchair.errors import Unauthorized
 

@@ -9,21 +9,24 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from armchair import clock
 from armchair.config import Config
 from armchair.errors import Conflict, NotFound
-from armchair.names import PRINTABLE
-from armchair.service.arms import check_arms
 from armchair.service.gateway import Gateway
 from armchair.service.registry import Registry
 from armchair.service.writer import Writer
-from armchair.store import lessons
+from armchair.store import clock, lessons
 from armchair.store.events import Event
 from armchair.store.lessons import Report
+from armchair.store.names import PRINTABLE
 from bandits.errors import InputError
-from bandits.features import checked_number
+from bandits.features import checked_number, flatten
 
 _CLOSED_AT_ONCE = 500
+
+MAX_PRODUCTS = 2_000_000
+"""A shared model pairs each feature of the context with each feature of each arm."""
+
+_ARM_KEYS = {"id", "features"}
 
 
 class Choice(NamedTuple):
@@ -62,7 +65,7 @@ class Decisions:
         live = self._registry.by_name.get(name)
         if live is None or not live.ready:
             live = await self._registry.caught_up(name)
-        check_arms(context, arms, self._max_pool, live.model.settings.needs_arm_features)
+        _check_arms(context, arms, self._max_pool, live.model.settings.needs_arm_features)
         now = self._latest = max(clock.now(), self._latest + 1)
         if event_id is None:
             # Ids that rise with time are added at the end of the index, which is cheap.
@@ -148,3 +151,28 @@ def _repeat(stored: Event, sent: Event, arms: list[str]) -> Choice:
     scores = dict(zip(arms, numbers, strict=False))
     arm, probabilities = arms[stored.choice], numbers[len(arms) :]
     return Choice(sent.event_id, arm, stored.probability, scores, stored.runtime_ms, probabilities)
+
+
+def _check_arms(context: Any, arms: Sequence[Any], max_pool: int, paired: bool) -> None:
+    """Features are checked even if this policy ignores them, since the log must replay."""
+    if len(arms) > max_pool:
+        raise InputError(f"arms: expected at most {max_pool:,}, found {len(arms):,}.")
+    features = 0
+    for place, arm in enumerate(arms):
+        if type(arm) is str and arm:
+            continue
+        name = arm
+        if type(arm) is dict:
+            if unknown := arm.keys() - _ARM_KEYS:
+                raise InputError(f'arms.{place}: unknown key "{min(unknown)}". Use id, features.')
+            name = arm.get("id")
+            features += len(flatten(arm.get("features"), f"arms.{place}.features"))
+        if type(name) not in (str, int) or name == "":
+            raise InputError(
+                f'arms.{place}: expected an id, or {{"id": …, "features": …}}. '
+                "An id is a whole number, or text that is not empty."
+            )
+    if paired and len(flatten(context)) * (features + len(arms)) > MAX_PRODUCTS:
+        raise InputError(
+            f"arms: their features times the context's may be up to {MAX_PRODUCTS:,}. Send fewer."
+        )

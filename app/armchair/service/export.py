@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import orjson
 
-from armchair import clock
-from armchair.store import events
+from armchair.store import clock, events
 from armchair.store.database import Database
 from armchair.store.events import Event
 

@@ -9,8 +9,8 @@ from typing import Concatenate, ParamSpec, TypeVar
 
 from sqlalchemy import Connection, select, update
 
-from armchair import clock
 from armchair.errors import Unavailable
+from armchair.store import clock
 from armchair.store.database import POOL_SIZE, Database
 from armchair.store.schema import store_format
 

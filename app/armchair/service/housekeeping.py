@@ -6,14 +6,13 @@ import logging
 import time
 from collections.abc import Callable
 
-from armchair import clock
 from armchair.config import Config
 from armchair.errors import Unavailable
 from armchair.service import statistics
 from armchair.service.gateway import Gateway
 from armchair.service.live import LivePolicy
 from armchair.service.registry import Registry
-from armchair.store import events, files, policies, traffic
+from armchair.store import clock, events, files, policies, traffic
 
 _SNAPSHOT_LESSONS = 2000
 _SNAPSHOT_BYTES_PER_LESSON = 5000

@@ -8,16 +8,15 @@ from typing import IO
 
 from sqlalchemy import Connection
 
-from armchair import clock
 from armchair.config import MB, Config
 from armchair.errors import Conflict, NotFound, TooLarge, Unavailable
-from armchair.names import PRINTABLE, is_id, new_id
 from armchair.service import logs_dir
 from armchair.service.export import export
 from armchair.service.gateway import Gateway
-from armchair.service.shapes import LogState
-from armchair.store import files, jobs, policies
+from armchair.service.shapes import FILE_OPTIONS, LogState
+from armchair.store import clock, files, jobs, policies
 from armchair.store.database import Database
+from armchair.store.names import PRINTABLE, is_id, new_id
 from bandits.errors import InputError
 from replay.logs import File
 
@@ -69,7 +68,7 @@ class Logs:
             if not find(connection, self._config, log_id).uploaded:
                 raise Conflict("id: only an uploaded log can be deleted.")
             for job in unfinished:
-                if log_id in (*job.request["logs"], job.request.get("arm_features")):
+                if log_id in (*job.request["logs"], *map(job.request.get, FILE_OPTIONS)):
                     raise Conflict(f"id: the job {job.id} needs this log. Cancel it, or wait.")
             files.delete_log(connection, log_id)
 

@@ -5,8 +5,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from armchair import clock
 from armchair.service.shapes import LogState
+from armchair.store import clock
 
 PREFIX = "folder:"
 

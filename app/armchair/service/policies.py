@@ -8,16 +8,15 @@ from datetime import datetime
 from sqlalchemy import Connection
 
 import bandits
-from armchair import clock
 from armchair.config import MB, Config
 from armchair.errors import Conflict, TooLarge
-from armchair.names import check_policy_name
 from armchair.service import statistics
 from armchair.service.export import export
 from armchair.service.gateway import Gateway
 from armchair.service.registry import Registry
 from armchair.service.shapes import Period, PolicyState, Serving
-from armchair.store import policies
+from armchair.store import clock, policies
+from armchair.store.names import check_policy_name
 from bandits import spec
 from bandits.engine.compiled import CompiledPolicy
 

@@ -5,18 +5,17 @@ from typing import Any
 import orjson
 from sqlalchemy import Connection
 
-from armchair import clock
 from armchair.config import Config
 from armchair.errors import Busy, Conflict, NotFound
-from armchair.names import is_id, new_id
 from armchair.service import logs
 from armchair.service.gateway import Gateway
 from armchair.service.policies import Policies
 from armchair.service.runner import Runner
 from armchair.service.shapes import JobRequest, JobState, Serving
 from armchair.service.worker import REPORT, RESULT, model_file
-from armchair.store import files, jobs
+from armchair.store import clock, files, jobs
 from armchair.store.jobs import Job
+from armchair.store.names import is_id, new_id
 from bandits.errors import InputError
 
 

@@ -12,12 +12,11 @@ from typing import Any
 
 import orjson
 
-from armchair import clock
 from armchair.config import Config
 from armchair.errors import Unavailable
 from armchair.service import worker
 from armchair.service.gateway import Gateway
-from armchair.store import files, jobs
+from armchair.store import clock, files, jobs
 from armchair.store.jobs import Job
 
 MAX_ATTEMPTS = 5
@@ -92,7 +91,7 @@ class Runner:
 
     async def _call_worker(self, job: Job, folder: Path, news: dict[str, Any]) -> None:
         """Fill `news` with what the worker says, until it exits."""
-        # With -P and this process's path, an `app` in the working folder is not taken for ours.
+        # With -P and this process's path, no file in the working folder is taken for a module.
         environment = {"PYTHONPATH": os.pathsep.join(sys.path), "TMPDIR": str(folder)}
         process = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-c", f"import {worker.__name__} as worker; worker.main()"),

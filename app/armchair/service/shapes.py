@@ -90,6 +90,8 @@ FILE_OPTIONS = tuple(
 class JobRequest(Request):
     """The options of `armchair replay`, or with `sweep` those of `armchair sweep`."""
 
+    model_config = ConfigDict(defer_build=False)  # FastAPI warns of a body that is built late.
+
     logs: list[str] = Field(
         min_length=1,
         max_length=1000,

@@ -6,13 +6,12 @@ from collections import defaultdict
 
 from sqlalchemy import Connection
 
-from armchair import clock
-from armchair.clock import DAY, HOUR, MINUTE
 from armchair.errors import NotFound, Unavailable
 from armchair.service.gateway import Gateway
 from armchair.service.live import LivePolicy
 from armchair.service.shapes import Period, PolicyState, Runtime, Serving
-from armchair.store import events, traffic
+from armchair.store import clock, events, traffic
+from armchair.store.clock import DAY, HOUR, MINUTE
 from armchair.store.traffic import Counts
 from bandits import spec
 

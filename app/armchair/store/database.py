@@ -1,6 +1,7 @@
-"""Connections and transactions, and the few places where the two databases differ."""
+"""Where a store is, its connections and transactions, and where the two databases differ."""
 
 import contextlib
+import importlib.util
 import sqlite3
 import threading
 import zlib
@@ -9,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
-from sqlalchemy import URL, Connection, Engine, create_engine, event, func, select
-from sqlalchemy.exc import DBAPIError, SQLAlchemyError
+from sqlalchemy import URL, Connection, Engine, create_engine, event, func, make_url, select
+from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 
 from armchair.errors import Unavailable
 from bandits.errors import InputError
@@ -25,6 +26,13 @@ _POSTGRESQL_DEFAULTS = {
     "keepalives_interval": "2",
     "tcp_user_timeout": str(_PATIENCE_SECONDS * 1000),
 }
+
+FILE_NAME = "armchair.db"
+
+_EXPECTED = (
+    "--database: expected postgresql://USER:PASSWORD@HOST:PORT/NAME or sqlite:///FILE. "
+    "Percent-encode any @, / or : in the password."
+)
 
 
 class Database:
@@ -150,3 +158,27 @@ def _postgresql_engine(url: URL) -> Engine:
         connection.commit()
 
     return engine
+
+
+def locate(state: Path, database: str | None = None) -> URL:
+    """The store that `--state` and `--database` name. No message repeats the URL."""
+    if database is None:
+        return _sqlite(state / FILE_NAME)
+    try:
+        url = make_url(database)
+    except (ArgumentError, ValueError):
+        raise InputError(_EXPECTED) from None
+    backend = url.get_backend_name()
+    if backend == "sqlite" and url.database and url.database != ":memory:":
+        return _sqlite(Path(url.database))
+    # After a bare @ in the password, its tail would be taken for an address, and be printed.
+    misread = "@" in f"{url.host}{url.database}" or ("@" in database.partition("?")[2] and url.host)
+    if backend not in ("postgres", "postgresql") or misread:
+        raise InputError(_EXPECTED)
+    if importlib.util.find_spec("psycopg") is None:
+        raise InputError("PostgreSQL needs an extra. In the checkout: pip install '.[postgres]'")
+    return url.set(drivername="postgresql+psycopg")
+
+
+def _sqlite(path: Path) -> URL:
+    return URL.create("sqlite", database=str(path.resolve()))

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import Connection, delete, insert, or_, select, update
 
-from armchair import clock
+from armchair.store import clock
 from armchair.store.database import take_turns
 from armchair.store.schema import jobs
 

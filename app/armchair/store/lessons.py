@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, select, text, update
 
-from armchair import clock
 from armchair.errors import Conflict, Gone, NotFound, Refusal
-from armchair.store import events, policies, schema
+from armchair.store import clock, events, policies, schema
 from armchair.store.events import Event
 from armchair.store.traffic import Tally
 

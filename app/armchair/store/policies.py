@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
-from armchair import clock
+from armchair.store import clock
 from armchair.store.database import take_turns
 from armchair.store.schema import events, policies, snapshots, traffic
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection, delete, func, select, text
 
-from armchair.clock import HOUR, MINUTE
+from armchair.store.clock import HOUR, MINUTE
 from armchair.store.schema import traffic
 
 # Each process adds to rows of its own, so that replicas do not wait for each other.

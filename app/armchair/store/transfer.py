@@ -6,8 +6,7 @@ from pathlib import Path
 
 from sqlalchemy import insert, select
 
-from armchair.store.address import FILE_NAME, locate
-from armchair.store.database import Database, take_turns
+from armchair.store.database import FILE_NAME, Database, locate, take_turns
 from armchair.store.migrate import migrate, require_current
 from armchair.store.schema import chunks, metadata, snapshots, store_format
 from bandits.errors import InputError

@@ -5,7 +5,7 @@ import pytest
 from starlette.testclient import TestClient
 
 from armchair.config import Config
-from armchair.main import create_app
+from armchair.server.application import create_app
 from tests.armchair.console.helpers import Visit
 from tests.programs import required
 

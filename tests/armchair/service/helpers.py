@@ -11,7 +11,6 @@ from pathlib import Path
 
 import httpx
 
-ROOT = Path(__file__).parents[3]
 ARMS = ["a", "b", "c"]
 PROBE = {"context": {"device": "phone", "age": 0.3}, "arms": ARMS}
 
@@ -50,7 +49,7 @@ class Server:
         environment = {**os.environ, **self._environment}
         with self.log_file.open("a") as log:
             command = [sys.executable, "-m", "armchair", "serve"]
-            self.process = subprocess.Popen(command, env=environment, stderr=log, cwd=ROOT)
+            self.process = subprocess.Popen(command, env=environment, stderr=log)
         return self
 
     def ready(self):

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 import bandits
-from armchair import clock
-from armchair.store import traffic
+from armchair.store import clock, traffic
 from tests.armchair.service.helpers import (
     PROBE,
     choose,

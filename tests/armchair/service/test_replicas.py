@@ -7,10 +7,9 @@ import psutil
 import pytest
 
 import bandits
-from armchair import clock
 from armchair.config import Config
 from armchair.service import gateway
-from armchair.store import events, lessons, policies
+from armchair.store import clock, events, lessons, policies
 from armchair.store.lessons import Report
 from armchair.store.migrate import migrate, require_current
 from armchair.store.traffic import Tally

@@ -1,1 +1,1 @@
-"""The HTTP API. Routes translate between HTTP and `armchair.service`, and hold no logic."""
+"""Routes translate between HTTP and `armchair.service`, and hold no logic."""

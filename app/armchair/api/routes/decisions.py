@@ -7,7 +7,7 @@ from fastapi import Response
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 
 from armchair.api.routes import examples
-from armchair.api.routes.common import EventId, PolicyName, TheService, api_router, example
+from armchair.api.routing import EventId, PolicyName, TheService, api_router, example
 
 CHOOSE = "/v1/policies/{name}/choose"
 REWARD = "/v1/events/{event_id:path}/reward"

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from fastapi import Query, Request
 
-from armchair.api.http.bodies import allow_body, check_raw_type
+from armchair.api.bodies import allow_body, check_raw_type
 from armchair.api.routes import examples
-from armchair.api.routes.common import Id, TheService, api_router, example, file_body
+from armchair.api.routing import Id, TheService, api_router, example, file_body
 from armchair.config import MB
 from armchair.service.shapes import LogState
 

@@ -3,7 +3,7 @@
 from fastapi import Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from armchair.api.routes.common import TheService, api_router, example
+from armchair.api.routing import TheService, api_router, example
 from armchair.errors import Unavailable
 
 router = api_router("Operations")

@@ -6,8 +6,8 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
-from armchair.api.http.problems import PERSONALIZER
-from armchair.api.routes.common import EventId, TheService, api_router, example
+from armchair.api.problems import PERSONALIZER
+from armchair.api.routing import EventId, TheService, api_router, example
 from armchair.errors import Conflict, Gone, NotFound
 from armchair.service import Service
 from armchair.service.decisions import Choice

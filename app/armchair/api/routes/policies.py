@@ -7,9 +7,9 @@ from fastapi import Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import ConfigDict, Field
 
-from armchair.api.http.bodies import allow_body, check_raw_type
+from armchair.api.bodies import allow_body, check_raw_type
 from armchair.api.routes import examples
-from armchair.api.routes.common import (
+from armchair.api.routing import (
     PolicyName,
     Responses,
     TheService,

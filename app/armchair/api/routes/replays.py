@@ -7,8 +7,8 @@ from fastapi.responses import HTMLResponse
 from pydantic import ConfigDict, Field
 
 from armchair.api.routes import examples
-from armchair.api.routes.common import Id, TheService, api_router, example
 from armchair.api.routes.policies import CREATED_OR_NOT, MODEL_FILE, InstallOptions
+from armchair.api.routing import Id, TheService, api_router, example
 from armchair.service.shapes import JobRequest, JobState, PolicyState
 
 router = api_router("Replays")

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from fastapi import Query, Request, Response
 
-from armchair.api.http import problems
-from armchair.api.routes.common import TheService
+from armchair.api import problems
+from armchair.api.routing import TheService
 from armchair.console import setup
 from armchair.console.pages import Fields, Posted, go, link, page, page_router
 from armchair.errors import Conflict, NotFound

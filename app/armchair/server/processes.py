@@ -100,7 +100,7 @@ def _run(config: Config, listener: socket.socket) -> bool:
 
 def _application(config: Config) -> ASGIApp:
     """Called once in each worker process."""
-    from armchair.main import create_app
+    from armchair.server.application import create_app
 
     logging_setup.configure(config.log_level)
     if parent := multiprocessing.parent_process():

@@ -4,7 +4,7 @@ import pytest
 from fastapi.routing import iter_route_contexts
 from starlette.responses import Response
 
-from armchair.api.http import access
+from armchair.api import access
 from tests.armchair.service.helpers import PROBE, create, free_port, ok
 
 KEY = "a key for this test"

@@ -4,9 +4,9 @@ from typing import Any
 
 from fastapi import Request, Response
 
-from armchair.api.http.json_bodies import parse_json
-from armchair.api.routes.common import TheService
-from armchair.console.examples import first_fields
+from armchair.api.bodies import parse_json
+from armchair.api.routing import TheService
+from armchair.console.first_choice import first_fields
 from armchair.console.history import history
 from armchair.console.pages import Fields, Posted, go, link, page, page_router
 from armchair.service import Service

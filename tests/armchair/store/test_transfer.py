@@ -8,14 +8,14 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from armchair import clock
 from armchair.config import Config
+from armchair.store import clock
 from armchair.store.migrate import FORMAT_VERSION, migrate
 from armchair.store.schema import metadata
 from armchair.store.transfer import back_up, move
 from bandits.errors import InputError
 from tests.armchair.service.helpers import choose, export, ok, reward, state, wait_for
-from tests.armchair.service.stored_state import FOLDER, fill, observe
+from tests.armchair.store.stored_state import FOLDER, fill, observe
 
 
 def opened(**store):

@@ -6,10 +6,10 @@ from fastapi import FastAPI, Request, Response
 from fastapi_offline import FastAPIOffline
 
 from armchair import console
-from armchair.api.http import problems
-from armchair.api.http.access import PUBLIC_FOLDER, Access
-from armchair.api.http.guard import Guard
-from armchair.api.http.metrics import Metrics
+from armchair.api import problems
+from armchair.api.access import PUBLIC_FOLDER, Access
+from armchair.api.guard import Guard
+from armchair.api.metrics import Metrics
 from armchair.api.routes import decisions, logs, operations, personalizer, policies, replays
 from armchair.config import Config
 from armchair.service import Service

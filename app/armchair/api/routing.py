@@ -1,11 +1,11 @@
-"""What the routes share."""
+"""What the routes share: their router, their parameters and their examples."""
 
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Path, Request
 from pydantic import BaseModel
 
-from armchair.api.http.json_bodies import JsonRoute
+from armchair.api.bodies import JsonRoute
 from armchair.service import Service
 
 Responses = dict[int | str, dict[str, Any]]

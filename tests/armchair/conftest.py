@@ -3,9 +3,9 @@ import contextlib
 import pytest
 from starlette.testclient import TestClient
 
-from armchair import clock
 from armchair.config import Config
-from armchair.main import create_app
+from armchair.server.application import create_app
+from armchair.store import clock
 from tests.armchair.service.helpers import Server
 from tests.armchair.service.postgres import Postgres, find_binaries
 from tests.programs import required

@@ -1,20 +1,26 @@
 """The outermost layer: access, limits and metrics for every request, whatever its route."""
 
 import logging
+import re
 import time
+from types import SimpleNamespace
+from typing import Any
 from urllib.parse import quote
 
+from starlette.requests import ClientDisconnect
 from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from armchair.api.http import bodies, problems
-from armchair.api.http.access import SIGN_IN, Access, Headers
-from armchair.api.http.metrics import Metrics
-from armchair.api.http.shortcut import shortcut
+from armchair.api import bodies, problems
+from armchair.api.access import SIGN_IN, Access, Headers
+from armchair.api.metrics import Metrics
+from armchair.api.routes import decisions
 from armchair.errors import Unauthorized, Unavailable
 from armchair.service import Service
 
 logger = logging.getLogger("armchair")
+
+_SHORT_PATHS = re.compile(r"/v1/(?:policies/([^/]+)/choose|events/(.+)/reward)", re.DOTALL)
 
 
 class Guard:
@@ -46,7 +52,7 @@ class Guard:
             if self._room < 0 and path != "/healthz":
                 raise Unavailable("The service is overloaded. Try again in a moment.")
             receive = bodies.limited(scope, receive, headers.get(b"content-length"), self._max_body)
-            app = await shortcut(self._service, scope, receive, headers) or self.app
+            app = await _shortcut(self._service, scope, receive, headers) or self.app
             await app(scope, receive, send_and_note)
         except Exception as error:
             if status:  # The answer has begun. Breaking it off is how the client learns.
@@ -76,3 +82,35 @@ def _from_a_page(method: str, headers: Headers) -> bool:
     """Some HTTP libraries accept HTML too. A write of theirs must fail, not reach a page."""
     by_browser = method == "GET" or b"origin" in headers
     return by_browser and b"text/html" in headers.get(b"accept", b"")
+
+
+async def _shortcut(
+    service: Service, scope: Scope, receive: Receive, headers: Headers
+) -> Response | None:
+    """Answer `choose` and `reward` without FastAPI's routing, which costs more than a choice does.
+
+    Those routes are declared as usual, for the OpenAPI page, and this calls the same functions
+    with the same models. For any other route it gives None.
+    """
+    match = _SHORT_PATHS.fullmatch(scope["path"]) if scope["method"] == "POST" else None
+    if match is None:
+        return None
+    name, event_id = match.groups()
+    scope["route"] = SimpleNamespace(path=decisions.CHOOSE if name else decisions.REWARD)
+    body = await _read_json(receive, headers)
+    if name:
+        return await decisions.choose(name, decisions.ChooseBody.model_validate(body), service)
+    return await decisions.reward(event_id, decisions.RewardBody.model_validate(body), service)
+
+
+async def _read_json(receive: Receive, headers: Headers) -> Any:
+    if (content_type := headers.get(b"content-type", b"")) != b"application/json":
+        bodies.check_json_type(content_type.decode("latin-1"))
+    parts = []
+    while True:
+        message = await receive()
+        if message["type"] != "http.request":
+            raise ClientDisconnect
+        parts.append(message.get("body", b""))
+        if not message.get("more_body"):
+            return bodies.parse_json(b"".join(parts))

@@ -1,4 +1,4 @@
-"""Bodies that are JSON, read strictly and within limits."""
+"""A request's body: its bytes within their limit, and JSON read strictly."""
 
 import json
 import math
@@ -8,9 +8,13 @@ from typing import Any
 import orjson
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
+from starlette.exceptions import HTTPException
+from starlette.types import Message, Receive, Scope
 
 from armchair.errors import WrongMediaType
 from bandits.errors import InputError
+
+_LIMIT = "armchair.max_body"
 
 MAX_DEPTH = 16
 MAX_VALUES = 50_000
@@ -18,6 +22,39 @@ MAX_TEXT = 2048
 """The most characters in a value and the keys that lead to it, which make a feature's name."""
 
 _BOM = b"\xef\xbb\xbf"
+
+
+def limited(scope: Scope, receive: Receive, declared: bytes | None, limit: int) -> Receive:
+    """A `receive` that refuses a body past the limit, before reading it if its size is declared."""
+    scope[_LIMIT] = limit
+    size = int(declared) if declared else 0
+    received = 0
+
+    async def receive_within_limit() -> Message:
+        nonlocal received
+        if size <= scope[_LIMIT]:
+            message = await receive()
+            received += len(message.get("body", b""))
+            if received <= scope[_LIMIT]:
+                return message
+        # The one kind of error that FastAPI lets through while it reads a body.
+        raise HTTPException(413, f"body: expected at most {scope[_LIMIT]:,} bytes.")
+
+    return receive_within_limit
+
+
+def allow_body(request: Request, limit: int) -> None:
+    """Let this request's body be larger than others. Call it before reading any."""
+    request.scope[_LIMIT] = limit
+
+
+def check_raw_type(request: Request) -> None:
+    """A form's wrapping would be stored as part of the file."""
+    if request.headers.get("content-type", "").lower().startswith("multipart/"):
+        raise WrongMediaType(
+            "Content-Type: send the file's bytes as application/octet-stream, not as a form. "
+            "With curl: --data-binary @FILE."
+        )
 
 
 def check_json_type(content_type: str) -> None:

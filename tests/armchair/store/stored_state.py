@@ -1,6 +1,6 @@
 """A small state of simulated traffic, with something in every table.
 
-`python -m tests.armchair.service.stored_state` keeps one in the current format, with what the
+`python -m tests.armchair.store.stored_state` keeps one in the current format, with what the
 service showed of it. Run that once for each new format, and never change a released one's files.
 """
 
@@ -11,9 +11,9 @@ import tempfile
 from pathlib import Path
 
 import bandits
-from armchair import clock
 from armchair.config import Config
-from armchair.store.address import FILE_NAME
+from armchair.store import clock
+from armchair.store.database import FILE_NAME
 from armchair.store.migrate import FORMAT_VERSION
 from armchair.store.transfer import back_up
 from tests.armchair.service.helpers import (
