@@ -16,7 +16,7 @@ def cut(events: Events, start: int, stop: int) -> Events:
     starts = events.contexts.starts[start : stop + 1]
     entries, part = slice(starts[0], starts[-1]), slice(start, stop)
     _, features, values = events.contexts
-    return replace(
+    piece = replace(
         events,
         contexts=Sparse(starts - starts[0], features[entries], values[entries]),
         pools=events.pools[part],
@@ -26,6 +26,10 @@ def cut(events: Events, start: int, stop: int) -> Events:
         weights=None if events.weights is None else events.weights[part],
         choices={column: items[part] for column, items in events.choices.items()},
     )
+    # Hashing the names again for each piece would cost far more than a short piece's events.
+    own = {name: getattr(piece, name) for name in ("contexts", "pools", "shown", "rewards")}
+    vars(piece)["batch"] = events.batch._replace(**own)
+    return piece
 
 
 def join(parts: Sequence[Events]) -> Events:
