@@ -2,10 +2,13 @@
 
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from replay.logs import Log
 from replay.results.verdict import Verdict
+
+if TYPE_CHECKING:
+    import polars as pl
 
 Json = dict[str, Any]
 _ONLY_IF_SET = ("bootstrap", "seeds", "settings", "error")
@@ -70,6 +73,13 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result: {self.verdict}>"
+
+    def to_polars(self) -> "pl.DataFrame":
+        """A row for each policy, in the order given. A sweep adds a column for each swept key."""
+        from replay.results.frame import as_frame
+
+        rows = [result.to_dict() for result in self.results]
+        return as_frame(rows, self.is_sweep, (self.choice or {}).get("policy"))
 
     def to_dict(self) -> Json:
         return {
