@@ -40,8 +40,7 @@ class Arms:
             self._counts = np.pad(self._counts, ((0, len(known)), (0, 0)))
         shown: Indices = numbers[events.shown]
         np.add.at(self._counts[:, OFFERED], numbers, offers)
-        for column, amounts in ((SHOWN, 1.0), (ODDS, odds), (ODDS_SQUARED, odds * odds)):
-            np.add.at(self._counts[:, column], shown, amounts)
+        _count_shown(self._counts, shown, odds)
         return shown
 
     def shares(self, weights: Vector, most: int = 20) -> list[dict[str, str | float]]:
@@ -59,3 +58,11 @@ def _count_offers(pool_starts: Offsets, pool_items: Indices, uses: Offsets, offe
     for pool in range(len(uses)):
         for place in range(pool_starts[pool], pool_starts[pool + 1]):
             offers[pool_items[place]] += uses[pool]
+
+
+@bare_kernel
+def _count_shown(counts: Matrix, shown: Indices, odds: Vector) -> None:
+    for event in range(len(shown)):
+        counts[shown[event], SHOWN] += 1.0
+        counts[shown[event], ODDS] += odds[event]
+        counts[shown[event], ODDS_SQUARED] += odds[event] * odds[event]

@@ -95,10 +95,10 @@ class Order:
 
     def add(self, arms: Indices, rewards: Vector, odds: Vector) -> None:
         last_arm, last_reward = self._last or (arms[0], rewards[0])
-        changes = np.diff(rewards, prepend=last_reward)
-        self.arm_changes += int(np.count_nonzero(np.diff(arms, prepend=last_arm)))
-        self.reward_rises += int(np.count_nonzero(changes > 0))
-        self.reward_falls += int(np.count_nonzero(changes < 0))
+        before = np.append(last_reward, rewards[:-1])
+        self.arm_changes += int(np.count_nonzero(arms[1:] != arms[:-1]) + (arms[0] != last_arm))
+        self.reward_rises += int(np.count_nonzero(rewards > before))
+        self.reward_falls += int(np.count_nonzero(rewards < before))
         self.zero_rewards += int(np.count_nonzero(rewards == 0))
         self.likely_arms += int(np.count_nonzero(odds < 2))
         self._last = int(arms[-1]), float(rewards[-1])
