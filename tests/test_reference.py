@@ -1,4 +1,4 @@
-"""The manual's reference and glossary keep up with the code and with the other pages."""
+"""The reference, the glossary and the tutorial keep up with the code and the other pages."""
 
 import importlib
 import re
@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from replay import evaluate
 from replay.options import Options, Resources
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -37,3 +38,11 @@ def test_every_link_to_the_glossary_finds_its_word():
     manual = "".join(page.read_text(encoding="utf-8") for page in pages)
     linked = re.findall(r"glossary\.md#([\w-]+)", manual) + re.findall(r"\]\(#([\w-]+)", glossary)
     assert linked and set(linked) <= words
+
+
+def test_the_tutorial_shows_the_real_answer():
+    tutorial = " ".join((DOCS / "tutorial.md").read_text(encoding="utf-8").split())
+    result = evaluate(DOCS.parent / "data" / "shop-sample.csv", context=["device", "visits"])
+    assert result.verdict in tutorial
+    for row in result.results:
+        assert f"{row.policy} {row.ctr:.2%} {row.ci95[0]:.2%} to {row.ci95[1]:.2%}" in tutorial
