@@ -30,7 +30,7 @@ def run(size: Size, seed: int, progress: Progress) -> Findings:
     chart = Chart(
         "What moving right gains over moving left, on the first batch",
         "state",
-        "Q(s, right) − Q(s, left)",
+        "Q(s, right) - Q(s, left)",
         dashed=("optimal",),
     )
     rows, claims = [], []

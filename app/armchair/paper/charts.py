@@ -1,12 +1,29 @@
-"""Line charts of an experiment's results."""
+"""Line charts of an experiment's results, drawn as PNG on the report's axes."""
 
-from collections.abc import Iterable
+import io
+import itertools
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from replay.report.charts import Axis, Tick
+
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555"]
+_INK, _GRID = "#1b2430", "#dde2e8"
+# Pillow's own font needs nothing installed, but has little beyond ASCII.
+SPELLED = str.maketrans({"θ": "theta", "δ": "delta", "Φ": "Phi", "²": "^2", "÷": "/", "×": "x"})
+
+# In pixels, at twice the final size: shrinking smooths the lines.
+_PLOT_WIDTH, _PLOT_HEIGHT, _LEFT, _ABOVE, _BELOW, _LINE = 960, 620, 150, 70, 130, 50
 _PANELS_ACROSS = 3
+_MOST_DOTS = 8
+
+Points = Sequence[tuple[float, float]]
 
 
 @dataclass
@@ -26,39 +43,84 @@ class Chart:
         ]
 
     def to_png(self) -> bytes:
-        import altair as alt
-        import vl_convert
+        series, panels = self._distinct("series"), self._distinct("panel")
+        across = min(len(panels), _PANELS_ACROSS)
+        width, height = _LEFT + _PLOT_WIDTH + _LINE, _ABOVE + _PLOT_HEIGHT + _BELOW
+        legend = 2 * _LINE + height * math.ceil(len(panels) / across)
+        image = Image.new("RGB", (width * across, legend + _LINE * len(series)), "white")
+        draw = ImageDraw.Draw(image)
+        _write(draw, _LEFT, _LINE, self.title, "lm", 36)
+        _write(draw, _LEFT, 2 * _LINE, f"Vertical axis: {self.y_title}", "lm")
+        for place, panel in enumerate(panels):
+            row, column = divmod(place, across)
+            self._draw_panel(draw, panel, column * width + _LEFT, 2 * _LINE + row * height + _ABOVE)
+        for name, top in zip(series, itertools.count(legend, _LINE)):
+            self._draw_line(draw, name, [(_LEFT, top), (_LEFT + 80, top)])
+            _write(draw, _LEFT + 100, top, name, "lm")
+        png = io.BytesIO()
+        image.reduce(2).save(png, "PNG")
+        return png.getvalue()
 
-        series, panels = (
-            list(dict.fromkeys(point[key] for point in self.points)) for key in ("series", "panel")
-        )
-        dashes = [[5, 3] if name in self.dashed else [1, 0] for name in series]
-        legend = alt.Legend(
-            title=None, orient="bottom", labelLimit=400, columns=3, symbolType="stroke"
-        )
-        few = len(self.points) <= 8 * len(series) * len(panels)
-        lines = (
-            alt.Chart({"values": self.points}, width=300 if len(panels) > 1 else 520, height=240)
-            .mark_line(point=few, strokeWidth=1.8)
-            .encode(
-                x=alt.X("x:Q", title=self.x_title, **self._axis(self.log_x)),
-                y=alt.Y("y:Q", title=self.y_title, **self._axis(self.log_y)),
-                color=alt.Color("series:N", legend=legend).scale(domain=series, range=_COLOURS),
-                strokeDash=alt.StrokeDash("series:N", legend=legend).scale(
-                    domain=series, range=dashes
-                ),
-            )
-        )
-        panel = alt.Facet("panel:N", sort=panels, title=None, header={"labelFontSize": 12})
-        whole = lines.facet(panel, columns=_PANELS_ACROSS, title=self.title)
-        specification = whole.resolve_scale(x="independent", y="independent").to_dict()
-        return vl_convert.vegalite_to_png(specification, scale=1.5)
+    def _distinct(self, key: str) -> list[str]:
+        return list(dict.fromkeys(point[key] for point in self.points))
 
-    @staticmethod
-    def _axis(log: bool) -> dict[str, Any]:
-        scale = {"type": "log", "nice": False} if log else {"nice": False}
-        label = "format(datum.value, abs(datum.value) < 1e8 ? ',.9~f' : '~e')"
-        axis = {"labelExpr": label, "tickCount": 5, "gridColor": "#eee"}
-        if log:  # Ticks between the powers of ten get a label only where there is room.
-            axis["labelExpr"] = f"datum.label ? {label} : ''"
-        return {"scale": scale, "axis": axis}
+    def _draw_panel(self, draw: ImageDraw.ImageDraw, panel: str, left: int, top: int) -> None:
+        points = [point for point in self.points if point["panel"] == panel]
+        across, xs = _scaled([point["x"] for point in points], self.log_x)
+        up, ys = _scaled([point["y"] for point in points], self.log_y)
+        right, bottom = left + _PLOT_WIDTH, top + _PLOT_HEIGHT
+        for at, label in across.ticks:
+            x = left + at / 100 * _PLOT_WIDTH
+            draw.line([(x, top), (x, bottom)], _GRID, 2)
+            _write(draw, x, bottom + 30, label, "mm")
+        for at, label in up.ticks:
+            y = bottom - at / 100 * _PLOT_HEIGHT
+            draw.line([(left, y), (right, y)], _GRID, 2)
+            _write(draw, left - 16, y, label, "rm")
+        draw.rectangle((left, top, right, bottom), outline=_GRID, width=2)
+        _write(draw, (left + right) / 2, top - 26, panel, "mm", 30)
+        _write(draw, (left + right) / 2, bottom + 76, self.x_title, "mm")
+        lines: dict[str, list[tuple[float, float]]] = {}
+        for point, x, y in zip(points, xs, ys, strict=True):
+            place = left + x / 100 * _PLOT_WIDTH, bottom - y / 100 * _PLOT_HEIGHT
+            lines.setdefault(point["series"], []).append(place)
+        for name, line in lines.items():
+            self._draw_line(draw, name, line, dots=len(line) <= _MOST_DOTS)
+
+    def _draw_line(
+        self, draw: ImageDraw.ImageDraw, series: str, line: Points, dots: bool = False
+    ) -> None:
+        colour = _COLOURS[self._distinct("series").index(series) % len(_COLOURS)]
+        for part in _dashes(line) if series in self.dashed else [line]:
+            draw.line(part, colour, 5, "curve")
+        for dot in line if dots else ():
+            draw.circle(dot, 8, colour)
+
+
+def _scaled(values: list[float], log: bool) -> tuple[Axis, list[float]]:
+    """An axis for the values, and the place of each on it. A log axis shows 0 at its low end."""
+    if not log:
+        axis = Axis.around(values, steps=8, exact=True)
+        return axis, [axis.at(value) for value in values]
+    least = min((value for value in values if value > 0), default=1.0)
+    powers = [math.log10(max(value, least)) for value in values]
+    low = math.floor(min(powers))
+    high = max(math.ceil(max(powers)), low + 1)
+    axis, marks = Axis(low, high), range(low, high + 1, math.ceil((high - low) / 8))
+    ticks = [Tick(axis.at(n), f"{10.0**n:,g}" if abs(n) < 5 else f"1e{n}") for n in marks]
+    return axis._replace(ticks=ticks), [axis.at(power) for power in powers]
+
+
+def _dashes(line: Points) -> list[Points]:
+    along = np.cumsum([0, *itertools.starmap(math.dist, itertools.pairwise(line))])
+    xs, ys = zip(*line, strict=True)
+    return [
+        [(np.interp(end, along, xs), np.interp(end, along, ys)) for end in (start, start + 18)]
+        for start in range(0, int(along[-1]), 30)
+    ]
+
+
+def _write(
+    draw: ImageDraw.ImageDraw, x: float, y: float, text: str, anchor: str, size: int = 26
+) -> None:
+    draw.text((x, y), text.translate(SPELLED), _INK, ImageFont.load_default(size), anchor)

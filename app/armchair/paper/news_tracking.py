@@ -29,7 +29,8 @@ def track(x: Matrix, y: Vector) -> tuple[list[Row], Chart]:
         ),
         "fls_sa's defaults": lambda k, seed: fls_sa(x, y, RIDGE, k, seed),
     }
-    chart = Chart(f"fLS-SA's tracking error at n = {N}", "step", "‖θₖ − θ̂‖² ÷ ‖θ̂‖²", True, True)
+    y_title = "squared distance to the ridge solution, as a share of that at the start"
+    chart = Chart(f"fLS-SA's tracking error at n = {N}", "step", y_title, log_x=True, log_y=True)
     rows = []
     for name, solve in solvers.items():
         steps: Sequence[int] = [k for k in _STEPS if k <= TAU or name != "as printed"]

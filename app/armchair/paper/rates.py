@@ -53,7 +53,7 @@ def run(size: Size, seed: int, progress: Progress) -> Findings:
     chart = Chart(
         f"Error against steps, over {size.seeds} seeds",
         "steps",
-        "‖θₙ − θ̂‖",
+        "distance to the exact solution",
         log_x=True,
         log_y=True,
         dashed=tuple(_BOUNDS.values()),

@@ -44,7 +44,9 @@ def run(size: Size, seed: int, progress: Progress) -> Findings:
     roads.require_sumo()
     charts = {
         "tracking": Chart(
-            "Tracking error in fLSPI's first iteration", "step of batchTDQ", "‖θₖ − θ̂‖"
+            "Tracking error in fLSPI's first iteration",
+            "step of batchTDQ",
+            "distance to LSTDQ's solution",
         ),
         "throughput": Chart("Total arrived road users (mean of the runs)", "seconds", "vehicles"),
     }

@@ -4,13 +4,26 @@ import json
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from armchair.paper import chain, news, rates, traffic
+from armchair.paper.charts import SPELLED
 from armchair.paper.news_baseline import PerArmSolve
 from bandits import InputError, create
 from replay.simulate import World
 
 PNG = b"\x89PNG"
+RELEASED_FILES = {
+    "chain": ["chain.json", "chain-policies.png"],
+    "news": ["news.json", "news-clicks.png", "news-tracking.png"],
+    "rates": ["rates.json", "rates-errors.png"],
+    "traffic": [
+        "traffic.json",
+        "traffic-tracking.png",
+        "traffic-throughput.png",
+        "traffic-time.png",
+    ],
+}
 
 
 def quiet(message):
@@ -22,7 +35,13 @@ def checked(findings, folder, capsys):
     findings.show()
     assert findings.claims[0].ours.split()[0] in capsys.readouterr().out
     written, *charts = findings.save(folder)
-    assert charts and all(chart.read_bytes().startswith(PNG) for chart in charts)
+    assert [path.name for path in (written, *charts)] == RELEASED_FILES[findings.experiment]
+    for path, chart in zip(charts, findings.charts.values(), strict=True):
+        with Image.open(path, formats=["PNG"]) as image:
+            assert (0x00, 0x72, 0xB2) in {colour for _, colour in image.getcolors(1 << 20)}
+        names = {point[key] for point in chart.points for key in ("series", "panel")}
+        text = "".join([chart.title, chart.x_title, chart.y_title, *names])
+        assert text.translate(SPELLED).isascii()  # The font has no more.
     return json.loads(written.read_text(encoding="utf-8"))
 
 
