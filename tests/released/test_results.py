@@ -1,0 +1,31 @@
+"""Today's code finds what the release found, and opens what the release stored.
+
+The service's stored state is tested in `tests/armchair/store`.
+"""
+
+import zipfile
+
+import pytest
+
+from bandits import load
+from tests.released import cases
+
+
+@pytest.mark.parametrize("format", cases.POLICIES)
+def test_every_policy_matches_and_clicks_as_it_did(format, tmp_path):
+    log = cases.log_file(format, tmp_path)
+    found = cases.figures(log, format, **cases.OPTIONS.get(format, {}))
+    assert found == pytest.approx(cases.recorded(format), rel=1e-9)
+
+
+@pytest.mark.parametrize("format", cases.POLICIES)
+def test_a_converted_log_of_version_1_replays_as_it_did(format):
+    found = cases.figures(cases.RECORDED / f"{format}.parquet", format)
+    assert found == pytest.approx(cases.recorded(f"{format}.parquet"), rel=1e-9)
+
+
+@pytest.mark.parametrize("spec", cases.POLICIES["dsjson"])
+def test_a_model_file_of_version_1_scores_and_learns_as_it_did(spec):
+    with zipfile.ZipFile(cases.RECORDED / "models.zip") as archive:
+        policy = load(archive.read(spec))
+    assert cases.scores_as_it_learns(policy) == pytest.approx(cases.recorded("models")[spec])
