@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING
 from bandits.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from bandits.catalog import create
-    from bandits.engine.compiled import CompiledPolicy
+    from bandits.engine.compiled import CompiledPolicy, create
     from bandits.errors import InputError
     from bandits.features import CONSTANT, Arm
     from bandits.limits import Limits
@@ -43,7 +42,7 @@ _HOMES = {
     "InputError": "errors",
     "Limits": "limits",
     "Policy": "policy",
-    "create": "catalog",
+    "create": "engine.compiled",
     "load": "modelfile",
     "warm_up": "warmup",
 }

@@ -10,14 +10,14 @@ from bandits.jit import bare_kernel, inline, method
 _FOR_EVER = np.iinfo(np.int64).max
 
 
-class Directory(NamedTuple):
+class KeyIndex(NamedTuple):
     keys: Keys  # by place
-    used: Offsets  # the last lesson that each place took part in
+    last_used: Offsets  # the last lesson that each place took part in
     filled: Offsets  # one number: how many places are taken
     table: Indices  # open addressing, from a key's low bits to its place, or -1
 
     @classmethod
-    def create(cls, constant: bool = False) -> "Directory":
+    def create(cls, constant: bool = False) -> "KeyIndex":
         """With `constant`, place 0 is the constant's, and is never given away."""
         size = int(constant)
         used = np.full(size, _FOR_EVER)
@@ -27,30 +27,30 @@ class Directory(NamedTuple):
     def capacity(self) -> int:
         return len(self.keys)
 
-    def resized(self, capacity: int) -> "Directory":
+    def resized(self, capacity: int) -> "KeyIndex":
         if capacity == self.capacity:
             return self
-        keys, used = enlarged(self.keys, capacity), enlarged(self.used, capacity)
-        return self._replace(keys=keys, used=used).restored()
+        keys, used = enlarged(self.keys, capacity), enlarged(self.last_used, capacity)
+        return self._replace(keys=keys, last_used=used).restored()
 
-    def restored(self) -> "Directory":
+    def restored(self) -> "KeyIndex":
         """The same, with its table worked out from the keys."""
         if not 0 <= self.filled[0] <= self.capacity:
-            raise ValueError("a directory holds more than it has room for")
+            raise ValueError("an index holds more than it has room for")
         # A table that is mostly empty finds a key at the first try.
         table = np.full(1 << (8 * self.capacity).bit_length(), -1, np.int32)
-        directory = self._replace(table=table)
-        _fill_table(directory)
-        return directory
+        index = self._replace(table=table)
+        _fill_table(index)
+        return index
 
     def check(self, lessons: int, constant: bool) -> None:
         """Raise ValueError unless this could have come about in so many lessons."""
-        if constant and (self.filled[0] < 1 or self.used[0] != _FOR_EVER):
+        if constant and (self.filled[0] < 1 or self.last_used[0] != _FOR_EVER):
             raise ValueError("the constant has no column")
         taken = slice(int(constant), self.filled[0])
         keys = self.keys[taken]
-        if (self.used[taken] > lessons).any() or len(np.unique(keys)) < len(keys):
-            raise ValueError("a directory is out of order")
+        if (self.last_used[taken] > lessons).any() or len(np.unique(keys)) < len(keys):
+            raise ValueError("an index is out of order")
 
     @method
     def find(self, key: int) -> int:
@@ -59,19 +59,19 @@ class Directory(NamedTuple):
 
 
 @inline
-def _cell_of(directory: Directory, key: int) -> np.uint64:
-    mask = np.uint64(len(directory.table) - 1)
+def _cell_of(index: KeyIndex, key: int) -> np.uint64:
+    mask = np.uint64(len(index.table) - 1)
     cell = np.uint64(key) & mask
-    while directory.table[cell] >= 0 and directory.keys[np.uint32(directory.table[cell])] != key:
+    while index.table[cell] >= 0 and index.keys[np.uint32(index.table[cell])] != key:
         cell = (cell + np.uint64(1)) & mask
     return cell
 
 
 @inline
-def _remove(directory: Directory, key: int) -> None:
+def _remove(index: KeyIndex, key: int) -> None:
     """Take a key out, and enter again those after it, whose search may have passed through it."""
-    table = directory.table
-    cell = np.int64(_cell_of(directory, key))
+    table = index.table
+    cell = np.int64(_cell_of(index, key))
     table[cell] = -1
     while True:
         cell = (cell + 1) & (len(table) - 1)
@@ -79,42 +79,42 @@ def _remove(directory: Directory, key: int) -> None:
         if place < 0:
             return
         table[cell] = -1
-        table[_cell_of(directory, directory.keys[place])] = place
+        table[_cell_of(index, index.keys[place])] = place
 
 
 @bare_kernel
-def _fill_table(directory: Directory) -> None:
-    for place in range(directory.filled[0]):
-        if directory.used[place] != _FOR_EVER:
-            directory.table[_cell_of(directory, directory.keys[place])] = place
+def _fill_table(index: KeyIndex) -> None:
+    for place in range(index.filled[0]):
+        if index.last_used[place] != _FOR_EVER:
+            index.table[_cell_of(index, index.keys[place])] = place
 
 
 @bare_kernel
-def count_unknown(directory: Directory, keys: Keys) -> int:
+def count_unknown(index: KeyIndex, keys: Keys) -> int:
     unknown = 0
     for key in keys:
-        unknown += directory.find(key) < 0
+        unknown += index.find(key) < 0
     return unknown
 
 
 @bare_kernel
-def admit(directory: Directory, keys: Keys, lesson: int, recycled: Indices) -> int:
+def admit(index: KeyIndex, keys: Keys, lesson: int, recycled: Indices) -> int:
     """Give each new key a place: a free one, or else the one longest without a lesson.
 
     Lists the places taken from other keys in `recycled`, and returns their number. Keys of this
     lesson never displace each other: those that find no place are left out.
     """
-    used = directory.used
+    used = index.last_used
     for key in keys:
-        if directory.find(key) >= 0:
-            used[directory.find(key)] = lesson
+        if index.find(key) >= 0:
+            used[index.find(key)] = lesson
     taken = 0
     for key in keys:
-        if directory.find(key) >= 0:
+        if index.find(key) >= 0:
             continue
-        place = directory.filled[0]
+        place = index.filled[0]
         if place < len(used):
-            directory.filled[0] += 1
+            index.filled[0] += 1
         else:
             oldest = lesson
             for other in range(len(used)):
@@ -124,16 +124,16 @@ def admit(directory: Directory, keys: Keys, lesson: int, recycled: Indices) -> i
             place = 0
             while used[place] != oldest:
                 place += 1
-            _remove(directory, directory.keys[place])
+            _remove(index, index.keys[place])
             recycled[taken] = place
             taken += 1
-        directory.keys[place] = key
+        index.keys[place] = key
         used[place] = lesson
-        directory.table[_cell_of(directory, key)] = place
+        index.table[_cell_of(index, key)] = place
     return taken
 
 
 @bare_kernel
-def place_of(directory: Directory, key: int) -> int:
+def place_of(index: KeyIndex, key: int) -> int:
     """`find`, for Python to call."""
-    return directory.find(key)
+    return index.find(key)

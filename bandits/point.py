@@ -10,7 +10,7 @@ from bandits.arrays import Keys, Offsets, Vector
 from bandits.batch import Batch
 from bandits.draws import mix
 from bandits.jit import index_at, inline, kernel, method
-from bandits.key_index import Directory
+from bandits.key_index import KeyIndex
 
 _CONSTANT_KEY = 0
 
@@ -62,33 +62,33 @@ class Point(NamedTuple):
         return total
 
     @method
-    def touch(self, directory: Directory, lesson: int) -> None:
+    def touch(self, index: KeyIndex, lesson: int) -> None:
         """Note that these features took part in a lesson."""
         for place in range(1, self.size[0]):
-            directory.used[index_at(self.columns, place)] = lesson
+            index.last_used[index_at(self.columns, place)] = lesson
 
     @method
     def load_axis(self, column: int, value: float) -> None:
         self.columns[0], self.values[0], self.size[0], self.unseen[0] = column, value, 1, 0.0
 
     @method
-    def load_context(self, directory: Directory, batch: Batch, event: int) -> None:
+    def load_context(self, index: KeyIndex, batch: Batch, event: int) -> None:
         """Become the event's context."""
         rows = batch.contexts
         unseen = 0.0
         for entry in range(np.uint64(rows.starts[event]), np.uint64(rows.starts[event + 1])):
             key = batch.feature_keys[np.uint32(rows.features[entry])]
-            unseen += _put(self, directory, key, rows.values[entry])
+            unseen += _put(self, index, key, rows.values[entry])
         _finish(self, unseen)
 
     @method
-    def load_products(self, directory: Directory, batch: Batch, event: int, item: int) -> None:
+    def load_products(self, index: KeyIndex, batch: Batch, event: int, item: int) -> None:
         """Become context ⊗ item, each with its constant."""
         unseen = 0.0
         for left in range(batch.contexts.starts[event] - 1, batch.contexts.starts[event + 1]):
             for right in product_partners(batch, event, item, left):
                 key, value = product(batch, event, item, left, right)
-                unseen += _put(self, directory, key, value)
+                unseen += _put(self, index, key, value)
         _finish(self, unseen)
 
 
@@ -130,11 +130,11 @@ def product_keys(batch: Batch, event: int, item: int) -> Keys:
 
 
 @inline
-def _put(point: Point, directory: Directory, key: int, value: float) -> float:
+def _put(point: Point, index: KeyIndex, key: int, value: float) -> float:
     """Set a feature. If it has no column, return its square instead."""
     if value == 0.0:
         return 0.0
-    place = directory.find(key)
+    place = index.find(key)
     if place < 0:
         return max(value * value, 1e-300)  # above 0 however small, to show that it is there
     column = np.uint64(place)

@@ -1,7 +1,8 @@
 """The contract that every policy meets."""
 
+import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
 
 
 @runtime_checkable
@@ -19,19 +20,27 @@ class Policy(Protocol):
         """Take in the reward that showing `arm` earned."""
 
 
-class Decision(NamedTuple):
-    """A choice, with what a log needs to know about it."""
-
+class _Choice(NamedTuple):
     position: int  # of the chosen arm among those offered
     arm: str
     probability: float  # that this arm was chosen, given the scores
     scores: dict[str, float]
     explore: float  # the share of choices spread evenly over the arms
 
-    @property
+
+class Decision(_Choice):
+    """A choice, with what a log needs to know about it. It unpacks as the five fields above."""
+
+    @functools.cached_property
     def probabilities(self) -> list[float]:
-        """The chance of each arm, in the order offered."""
+        """The chance of each arm, in the order offered. `decide` sets it; by default, greedy's."""
         scores = list(self.scores.values())
         best = max(scores)
         tied_share = (1.0 - self.explore) / scores.count(best)
         return [self.explore / len(scores) + tied_share * (score == best) for score in scores]
+
+    def _replace(self, **changes: Any) -> Self:
+        changed = super()._replace(**changes)
+        if not changes.keys() & {"scores", "explore"}:
+            changed.probabilities = self.probabilities
+        return changed

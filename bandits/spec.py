@@ -14,14 +14,15 @@ from bandits.policies.settings import Settings
 __all__ = ["KINDS", "Settings", "parse", "split", "validate"]
 
 _LISTED = [
-    "baselines:Random",
-    "baselines:Fixed",
-    "baselines:EpsilonGreedy",
-    "baselines:Ucb",
+    "random:Random",
+    "fixed:Fixed",
+    "egreedy:EpsilonGreedy",
+    "ucb:Ucb",
     "linucb:LinUcb",
     "flinucb_sa:FLinUcbSa",
     "thompson:Thompson",
     "auto:Auto",
+    "squarecb:SquareCb",
 ]
 KINDS: dict[str, type[Settings]] = {
     settings.model_fields["kind"].default: settings

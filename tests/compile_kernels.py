@@ -3,7 +3,8 @@
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-from bandits.warmup import every_variant, rehearse
+from bandits.engine.compiled import rehearse
+from bandits.warmup import every_variant
 
 if __name__ == "__main__":
     variants = list(every_variant())

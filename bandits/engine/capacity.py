@@ -7,46 +7,48 @@ from bandits.batch import Batch
 from bandits.errors import UnsuitableError
 from bandits.key_index import admit, count_unknown
 from bandits.limits import Limits
+from bandits.models.adaptive import Adaptive
 from bandits.models.base import Axis, Model, Size
 from bandits.point import product_keys
 
 # Features that come and go may widen a model only while this many arms would still fit.
 _ARMS_TO_KEEP_ROOM_FOR = 128
-_DIRECTORY_BYTES = 112  # a place's share of its directory and of the working space
+_INDEX_BYTES = 112  # a place's share of its index and of the working space
 
 
 def cost_of(model: Model, size: Size) -> int:
-    return model.cost(size) + _DIRECTORY_BYTES * sum(size.values())
+    return model.cost(size) + _INDEX_BYTES * sum(size.values())
 
 
 def capacity_of(model: Model) -> dict[Axis, int]:
-    return {axis: directory.capacity for axis, directory in model.directories().items()}
+    return {axis: index.capacity for axis, index in model.indexes().items()}
 
 
 def make_room(
     model: Model, batch: Batch, event: int, lesson: int, limits: Limits
 ) -> tuple[Model, bool]:
     """The model with a place for the event's arm and features, and whether all features fit."""
-    wanted = {axis: _keys_of(axis, batch, event) for axis in model.directories()}
+    wanted = {axis: _keys_of(axis, batch, event) for axis in model.indexes()}
     needed = {
-        axis: int(directory.filled[0]) + count_unknown(directory, wanted[axis])
-        for axis, directory in model.directories().items()
+        axis: int(index.filled[0]) + count_unknown(index, wanted[axis])
+        for axis, index in model.indexes().items()
     }
     capacity = capacity_of(model)
     if any(needed[axis] > capacity[axis] for axis in needed):
         size = {axis: max(needed[axis], capacity[axis]) for axis in needed}
-        model = model.simplified(size, limits.memory_bytes)
+        if isinstance(model, Adaptive):
+            model = model.simplified(size, limits.memory_bytes)
         if not limits.forget:
             check_fits(model, needed, limits)
         size = _grown(model, size, {axis: len(wanted[axis]) + 1 for axis in wanted}, limits)
         if size != capacity:
             model = model.resized(size)
     whole = True
-    for axis, directory in model.directories().items():
+    for axis, index in model.indexes().items():
         recycled = np.empty(len(wanted[axis]), np.int32)
-        for place in recycled[: admit(directory, wanted[axis], lesson, recycled)].tolist():
+        for place in recycled[: admit(index, wanted[axis], lesson, recycled)].tolist():
             model.forget(axis, place)
-        whole = whole and len(wanted[axis]) < directory.capacity + (axis == "arms")
+        whole = whole and len(wanted[axis]) < index.capacity + (axis == "arms")
     spare = limits.memory_bytes - cost_of(model, capacity_of(model))
     return model.reserved(batch, event, int(batch.shown[event]), spare), whole
 

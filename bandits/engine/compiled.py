@@ -4,16 +4,15 @@ import os
 import threading
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from bandits import modelfile
 from bandits.arrays import Flags, Offsets, Vector
 from bandits.batch import Batch, Replayed
-from bandits.engine import loops
-from bandits.engine.learner import Learner
-from bandits.engine.scout import Scout
+from bandits.engine import archive, loops
+from bandits.engine.learner import Learner, wrapped
+from bandits.engine.rejection import Contest
 from bandits.engine.single import encode
 from bandits.errors import InputError
 from bandits.features import ArmLike, Context, checked_number
@@ -22,10 +21,12 @@ from bandits.limits import Limits
 from bandits.models.base import Model
 from bandits.policies.settings import Settings
 from bandits.policy import Decision
+from bandits.spec import parse
 
 A = TypeVar("A", bound=ArmLike)
 
 _ONLY_EVENT = np.zeros(1, np.int64)
+_MADE_UP_ARMS = [{"id": name, "features": {name: 1.0}} for name in "abc"]
 
 
 class CompiledPolicy:
@@ -33,18 +34,24 @@ class CompiledPolicy:
 
     def __init__(self, settings: Settings, seed: int, limits: Limits) -> None:
         self.settings, self.seed, self.limits = settings, seed, limits
-        self._key = _wrapped(seed)
-        self._rule, model = settings.build(self._key)
-        self._learner = Learner(settings, model, limits)
-        self._scout = Scout(self._rule)
-        self._choices = 0
+        self._learner = Learner(settings, seed, limits)
         self._lock = threading.Lock()
+
+    @classmethod
+    def from_bytes(
+        cls, data: bytes, limits: Limits | None = None, name: str = "The model file"
+    ) -> Self:
+        """The policy that `to_bytes` gave. `name` is for errors."""
+        learner = archive.read(data, limits, name)
+        policy = cls(learner.settings, learner.seed, learner.limits)
+        policy._learner = learner
+        return policy
 
     def __repr__(self) -> str:
         return f"<{self.settings.spec} after {self.lessons:,} lessons>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return modelfile.load, (self.to_bytes(),)
+        return self.from_bytes, (self.to_bytes(),)
 
     @property
     def lessons(self) -> int:
@@ -57,7 +64,7 @@ class CompiledPolicy:
     @property
     def nbytes(self) -> int:
         """The memory that holds what the policy has learned."""
-        return sum(array.nbytes for array in modelfile.arrays_of(self._learner.model).values())
+        return sum(array.nbytes for array in archive.arrays_of(self._learner.model).values())
 
     def choose(self, context: Context, arms: Sequence[A]) -> A:
         """One of `arms`. Each is an id, or {"id": …, "features": …}."""
@@ -74,7 +81,7 @@ class CompiledPolicy:
         explore: float = 0.0,
         event: int | None = None,
     ) -> Decision:
-        """A choice, with its probability and all scores.
+        """A choice, with every arm's score and probability.
 
         `explore` is a share of choices to spread evenly over the arms. `event` keys the random
         draws; by default it is the number of choices so far.
@@ -84,14 +91,16 @@ class CompiledPolicy:
         batch, _, ids = encode(context, arms, self.settings.needs_arm_features)
         own = self.settings.own_exploration
         explore = own + float(explore) * (1.0 - own)
-        scores = np.empty(len(ids))
+        learner, scores, chances = self._learner, np.empty(len(ids)), np.empty(len(ids))
         with self._lock:
             if event is None:
-                event, self._choices = self._choices, self._choices + 1
-            arguments = self._rule, self._learner.model, batch, self._key, _wrapped(event)
-            place, chance = self._learner.call(loops.decide, *arguments, explore, scores)
-        by_id = dict(zip(ids, scores.tolist(), strict=True))
-        return Decision(place, ids[place], chance, by_id, explore)
+                event, learner.choices = learner.choices, learner.choices + 1
+            arguments = learner.strategy, learner.model, batch, wrapped(event), explore
+            place = learner.call(loops.decide, *arguments, learner.lessons, scores, chances)
+        by_id, probabilities = dict(zip(ids, scores.tolist(), strict=True)), chances.tolist()
+        decision = Decision(place, ids[place], probabilities[place], by_id, explore)
+        decision.probabilities = probabilities
+        return decision
 
     def learn(self, context: Context, arm: ArmLike, reward: float) -> None:
         """Take in a reward. A shared or hybrid model needs the arm's features here too."""
@@ -123,28 +132,34 @@ class CompiledPolicy:
         order = np.arange(len(batch.shown)) if order is None else order
         steps, learns = len(order), self.settings.learns
         teachable = np.full(steps, learns) if teachable is None or not learns else teachable
-        explore = self.settings.own_exploration
-        first = _wrapped(first_event)
-        run = loops.Run.create(batch, self._key, first, explore, order, teachable, predictions)
+        learner, largest_pool = self._learner, np.diff(batch.pool_starts).max(initial=0)
+        lazy = learner.strategy.chooser.only_best and predictions is None
+        run = loops.Run(
+            wrapped(first_event),
+            self.settings.own_exploration,
+            order,
+            teachable,
+            np.empty(0) if predictions is None else predictions,
+            np.empty(0, np.int64) if predictions is None else loops.offer_starts(batch),
+            np.empty(largest_pool),
+            np.empty(largest_pool),
+            Contest.create(len(batch.item_keys), largest_pool, lazy),
+        )
         expected = np.zeros(0 if predictions is None else steps)
         out = Replayed(np.zeros(steps), np.zeros(steps, np.bool_), expected)
 
         def loop(model: Model, *at: int) -> tuple[int, int]:
-            screen = self._learner.screen(self._rule).suited_to(batch)
-            reports = self._scout.follow(model, screen, batch, run)
-            try:
-                return loops.replay(self._rule, model, screen, batch, run, reports, out, *at)
-            finally:
-                self._scout.rest()
+            screen = learner.screen(batch)
+            return loops.replay(learner.strategy, model, screen, batch, run, out, *at)
 
         with self._lock:
-            self._learner.drive(batch, order, loop)
-            self._learner.check_scale(batch.contexts, order[out.matched], names)
+            learner.drive(batch, order, loop)
+            learner.check_scale(batch.contexts, order[out.matched], names)
         return out
 
     def assist(self) -> bool:
-        """Lend this thread to a `replay` that another is in. Returns whether that was of use."""
-        return self._scout.work()
+        """Always False: a replay runs on one thread, so another can be of no use to it."""
+        return False
 
     def predict_then_learn(self, batch: Batch) -> Vector:
         """Act as a reward model: predict for every arm of an event, then learn the logged one."""
@@ -164,20 +179,33 @@ class CompiledPolicy:
 
     def warm_up(self) -> None:
         """Compile or load the kernels that serving needs, so that no request waits for them."""
-        from bandits.warmup import rehearse
-
         rehearse(self.settings)
 
     def to_bytes(self) -> bytes:
         """The policy as a model file, which `load` reads."""
         with self._lock:
-            return modelfile.dump(self)
+            return archive.write(self._learner)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         with replacing(path) as partial:
             partial.write_bytes(self.to_bytes())
 
 
-def _wrapped(number: int) -> int:
-    """Any whole number as a signed 64-bit one."""
-    return (int(number) + 2**63) % 2**64 - 2**63
+def create(spec: str | Settings, seed: int = 0, limits: Limits | None = None) -> CompiledPolicy:
+    """A policy that has learned nothing, from a spec such as "linucb:kappa=0.5"."""
+    settings = parse(spec) if isinstance(spec, str) else spec
+    return CompiledPolicy(settings, int(seed), limits or Limits())
+
+
+def rehearse(settings: Settings, replay: bool = False) -> None:
+    """Run each kernel on a spare policy, whose tight limits make it grow, forget and simplify."""
+    if settings.lessons_to_halve:
+        settings = settings.model_copy(update={"half_life": 1.0})
+    policy = CompiledPolicy(settings, 0, Limits(arms=2, features=200, memory_mb=0.2, forget=True))
+    for lesson, width in enumerate([1, 1, 1, 200, 200]):
+        context = {f"{lesson}.{place}": 1.0 for place in range(width)}
+        policy.learn(context, _MADE_UP_ARMS[lesson % 3], 1.0)
+        policy.decide(context, _MADE_UP_ARMS)
+        if replay:
+            batch = encode(context, _MADE_UP_ARMS, True, 1.0).batch
+            policy.replay(batch, teachable=np.zeros(1, np.bool_))

@@ -1,4 +1,4 @@
-"""A model, and the order of the lessons that change it."""
+"""A policy's state, and the order of the lessons that change it."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
@@ -9,12 +9,11 @@ from bandits.arrays import Offsets
 from bandits.batch import Batch, Sparse
 from bandits.engine import loops
 from bandits.engine.capacity import capacity_of, check_fits, make_room
-from bandits.engine.screen import NoScreen, Screen, screen_for
+from bandits.engine.screen import Screen, screen_for
 from bandits.errors import UnsuitableError
 from bandits.jit import bare_kernel, call_directly
 from bandits.limits import Limits
 from bandits.models.base import Axis, Model
-from bandits.policies.rules import Rule
 from bandits.policies.settings import Settings
 
 T = TypeVar("T")
@@ -27,26 +26,32 @@ _LARGE_FEATURE = 1000.0
 class Learner:
     """Does what kernels cannot: grows the model, makes it forget, and notes what to warn of."""
 
-    def __init__(self, settings: Settings, model: Model, limits: Limits) -> None:
-        self.settings, self.model, self.limits = settings, model, limits
-        self.lessons = 0
+    def __init__(self, settings: Settings, seed: int, limits: Limits) -> None:
+        self.settings, self.seed, self.limits = settings, seed, limits
+        rule, self.model = settings.build(wrapped(seed))
+        self.strategy = loops.Strategy(rule, settings.chooser, wrapped(seed))
+        self.lessons = self.choices = 0
         self._direct: dict[tuple[Any, bool], Callable[..., Any]] = {}
-        self._screen: Screen | NoScreen | None = None
+        self._screen: Screen | None = None
         self.warnings: dict[str, str] = {}
         half_life = settings.lessons_to_halve
         self._decay_period = max(1, round(half_life / _DECAYS_PER_HALF_LIFE)) if half_life else 0
 
+    @property
+    def is_simplified(self) -> bool:
+        return getattr(self.model, "is_simplified", False)
+
     def call(self, kernel: Callable[..., T], *arguments: Any) -> T:
         """Call a kernel that takes the model. Its types change only if the model is simplified."""
-        key = kernel, getattr(self.model, "is_simplified", False)
+        key = kernel, self.is_simplified
         if key not in self._direct:
             self._direct[key] = call_directly(kernel, *arguments)
         return cast(T, self._direct[key](*arguments))
 
-    def screen(self, rule: Rule) -> Screen | NoScreen:
+    def screen(self, batch: Batch) -> Screen | None:
         if self._screen is None:
-            self._screen = screen_for(rule, self.model)
-        return self._screen
+            self._screen = screen_for(self.strategy.rule, self.model)
+        return self._screen and self._screen.suited_to(batch)
 
     def learn(self, batch: Batch, event: int) -> None:
         lesson = self.lessons + 1
@@ -111,7 +116,7 @@ class Learner:
             "features": features + 1,
             "products": (features + 1) * (arm_features + 1),
         }
-        size = {axis: counts[axis] for axis in self.model.directories()}
+        size = {axis: counts[axis] for axis in self.model.indexes()}
         try:
             if not self.settings.adapts_to_width:
                 check_fits(self.model, size, self.limits)
@@ -120,6 +125,11 @@ class Learner:
 
     def _unsuitable(self, reason: str) -> UnsuitableError:
         return UnsuitableError(f"{self.settings.spec} cannot run: {reason}")
+
+
+def wrapped(number: int) -> int:
+    """Any whole number as a signed 64-bit one."""
+    return (int(number) + 2**63) % 2**64 - 2**63
 
 
 @bare_kernel

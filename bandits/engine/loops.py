@@ -1,57 +1,42 @@
-"""Choosing, learning and replaying, compiled once for each rule and model."""
+"""Choosing, learning and replaying, compiled once for each rule, chooser and model."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bandits.arrays import Flags, Offsets, Vector
+from bandits.arrays import Flags, Indices, Offsets, Vector
 from bandits.batch import Batch, Replayed
 from bandits.draws import mix, uniform
-from bandits.engine.choice import EXPLORING, SCORING, chance_of, pool_of, settle, wins_lottery
-from bandits.engine.rejection import Contest, is_beaten
-from bandits.engine.reports import STRIDE, Reports
-from bandits.engine.screen import NoScreen, Screen
+from bandits.engine.rejection import Contest, is_beaten, pool_of
+from bandits.engine.screen import Screen
 from bandits.jit import bare_kernel, brief_kernel, inline
 from bandits.models.base import Model
-from bandits.policies.rules import Rule
+from bandits.policies.choice import Chooser, Rule, beats
+
+_EXPLORING, _LOTTERY, _SCORING = range(3)  # an event's independent streams of random numbers
+
+
+class Strategy(NamedTuple):
+    """What stays the same while a policy learns."""
+
+    rule: Rule
+    chooser: Chooser
+    seed: int
 
 
 class Run(NamedTuple):
     """One call's worth of replay: its inputs, and working space that lasts across halts."""
 
-    seed: int
     first_event: int
     explore: float
     order: Offsets  # the event of each step
     teachable: Flags
     predictions: Vector
     prediction_starts: Offsets  # by event
-    scores: Vector  # by place in the pool
+    scores: Vector  # by place in the pool, as are the chances
+    chances: Vector
     contest: Contest
-
-    @classmethod
-    def create(
-        cls,
-        batch: Batch,
-        seed: int,
-        first_event: int,
-        explore: float,
-        order: Offsets,
-        teachable: Flags,
-        predictions: Vector | None,
-    ) -> "Run":
-        largest_pool = np.diff(batch.pool_starts).max(initial=0)
-        return cls(
-            seed,
-            first_event,
-            explore,
-            order,
-            teachable,
-            np.empty(0) if predictions is None else predictions,
-            np.empty(0, np.int64) if predictions is None else offer_starts(batch),
-            np.empty(largest_pool),
-            Contest.create(len(batch.item_keys), largest_pool, lazy=predictions is None),
-        )
 
 
 def offer_starts(batch: Batch) -> Offsets:
@@ -61,15 +46,22 @@ def offer_starts(batch: Batch) -> Offsets:
 
 @brief_kernel
 def decide(
-    rule: Rule, model: Model, batch: Batch, seed: int, number: int, explore: float, scores: Vector
-) -> tuple[int, float]:
-    """Score every arm of the batch's first event. Returns the place chosen, and its chance."""
-    draw, pool = mix(seed, number), pool_of(batch, 0)
+    strategy: Strategy,
+    model: Model,
+    batch: Batch,
+    number: int,
+    explore: float,
+    lessons: int,
+    scores: Vector,
+    chances: Vector,
+) -> int:
+    """Fill in the scores and chances of the batch's first event. Returns the place chosen."""
+    draw, pool = mix(strategy.seed, number), pool_of(batch, 0)
     model.focus(batch, 0)
     for place in range(len(pool)):
-        scores[place] = rule.score(model, batch, 0, pool[place], mix(draw, SCORING))
-    chosen, best, ties = settle(batch, pool, scores, draw, explore)
-    return chosen, chance_of(scores[chosen], best, ties, len(pool), explore)
+        scores[place] = strategy.rule.score(model, batch, 0, pool[place], mix(draw, _SCORING))
+    _weigh(strategy.chooser, scores, lessons, chances)
+    return _draw(batch, pool, chances, draw, explore)
 
 
 @brief_kernel
@@ -82,31 +74,13 @@ def learn(model: Model, batch: Batch, event: int, lesson: int, has_room: bool) -
     return True
 
 
-@inline
-def _record(batch: Batch, run: Run, step: int, draw: int, out: Replayed) -> None:
-    """Fill in a step for which every arm was scored."""
-    event = run.order[step]
-    pool = pool_of(batch, event)
-    for place in range(len(pool)):
-        run.scores[place] = run.contest.scores[pool[place]]
-    chosen, best, ties = settle(batch, pool, run.scores, draw, run.explore)
-    out.matched[step] = pool[chosen] == batch.shown[event]
-    for place in range(len(pool)):
-        chance = chance_of(run.scores[place], best, ties, len(pool), run.explore)
-        if pool[place] == batch.shown[event]:
-            out.chance[step] = chance
-        if len(run.predictions):
-            out.expected[step] += chance * run.predictions[run.prediction_starts[event] + place]
-
-
 @bare_kernel
 def replay(
-    rule: Rule,
+    strategy: Strategy,
     model: Model,
-    screen: Screen | NoScreen,
+    screen: Screen | None,
     batch: Batch,
     run: Run,
-    reports: Reports,
     out: Replayed,
     start: int,
     lessons: int,
@@ -117,31 +91,28 @@ def replay(
     That is one that needs room, or lesson number `halt_at`. Returns its step, with the lesson
     still to be learned, and the number of lessons so far.
     """
-    screen.look_up(model, batch)
+    if screen is not None:
+        screen.look_up(model, batch)
     scores_matter = run.explore < 1.0 or len(run.predictions) > 0
     for step in range(start, len(run.order)):
-        event, draw = run.order[step], mix(run.seed, run.first_event + step)
+        event, draw = run.order[step], mix(strategy.seed, run.first_event + step)
         shown, pool = batch.shown[event], pool_of(batch, event)
-        if step % STRIDE == 0:
-            reports.announce(step, lessons)
-        report = reports.report_on(step)
         if scores_matter and not is_beaten(
-            run.contest, rule, model, screen, batch, event, mix(draw, SCORING), report
+            run.contest, strategy.rule, model, screen, batch, event, mix(draw, _SCORING)
         ):
-            _record(batch, run, step, draw, out)
+            _record(strategy.chooser, batch, run, step, draw, lessons, out)
         elif run.explore > 0.0:
             out.chance[step] = run.explore / len(pool)
-            exploring = uniform(mix(draw, EXPLORING)) < run.explore
-            out.matched[step] = exploring and wins_lottery(batch, pool, shown, draw)
+            exploring = uniform(mix(draw, _EXPLORING)) < run.explore
+            out.matched[step] = exploring and _has_best_ticket(batch, pool, shown, draw)
         if out.matched[step] and run.teachable[step]:
             model.focus(batch, event)
             if lessons + 1 == halt_at or not model.ready(batch, event, shown):
-                reports.announce(-1, lessons)
                 return step, lessons
             lessons += 1
             model.absorb(batch, event, shown, lessons)
-            screen.review(model, shown)
-    reports.announce(-1, lessons)
+            if screen is not None:
+                screen.review(model, shown)
     return len(run.order), lessons
 
 
@@ -160,3 +131,69 @@ def predict_then_learn(
         lessons += 1
         model.absorb(batch, event, batch.shown[event], lessons)
     return len(batch.shown), lessons
+
+
+@inline
+def _record(
+    chooser: Chooser, batch: Batch, run: Run, step: int, draw: int, lessons: int, out: Replayed
+) -> None:
+    """Fill in a step for which every arm was scored."""
+    event = run.order[step]
+    pool = pool_of(batch, event)
+    for place in range(len(pool)):
+        run.scores[place] = run.contest.scores[pool[place]]
+    _weigh(chooser, run.scores[: len(pool)], lessons, run.chances)
+    chosen = _draw(batch, pool, run.chances, draw, run.explore)
+    out.matched[step] = pool[chosen] == batch.shown[event]
+    for place in range(len(pool)):
+        chance = run.chances[place]
+        if pool[place] == batch.shown[event]:
+            out.chance[step] = chance
+        if len(run.predictions):
+            out.expected[step] += chance * run.predictions[run.prediction_starts[event] + place]
+
+
+@inline
+def _weigh(chooser: Chooser, scores: Vector, lessons: int, chances: Vector) -> None:
+    """Make the ties for the best score exact, and let the chooser give each arm its chance."""
+    best = scores[0]
+    for place in range(len(scores)):
+        best = max(best, scores[place])
+    for place in range(len(scores)):
+        if not beats(best, scores[place]):
+            scores[place] = best
+    chooser.weigh(scores, best, lessons, chances)
+
+
+@inline
+def _draw(batch: Batch, pool: Indices, chances: Vector, draw: int, explore: float) -> int:
+    """Draw a place by `chances`, or evenly for a share `explore`, which is then mixed into them.
+
+    Each arm has a ticket u of its own, so the pool's order does not matter. The highest u^(1/p)
+    wins, which gives an arm the chance p (Efraimidis and Spirakis, 2006).
+    """
+    exploring = uniform(mix(draw, _EXPLORING)) < explore
+    chosen, highest = 0, -math.inf
+    for place in range(len(pool)):
+        weight = 1.0 if exploring else chances[place]
+        if weight > 0.0:
+            bid = math.log(_ticket(batch, pool[place], draw)) / weight
+            if bid >= highest:
+                chosen, highest = place, bid
+        chances[place] = explore / len(pool) + (1.0 - explore) * chances[place]
+    return chosen
+
+
+@inline
+def _has_best_ticket(batch: Batch, pool: Indices, item: int, draw: int) -> bool:
+    """Whether `_draw` would choose the item when exploring."""
+    ticket = _ticket(batch, item, draw)
+    for rival in pool:  # noqa: SIM110 (Numba has no generator expressions)
+        if _ticket(batch, rival, draw) > ticket:
+            return False
+    return True
+
+
+@inline
+def _ticket(batch: Batch, item: int, draw: int) -> float:
+    return uniform(mix(mix(draw, _LOTTERY), batch.item_keys[item]))

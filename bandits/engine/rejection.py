@@ -1,4 +1,7 @@
-"""Lazy rejection: replay needs only to know whether the logged arm wins, not which arm does."""
+"""Lazy rejection: replay needs only to know whether the logged arm wins, not which arm does.
+
+The shortcut is for choosers that give a beaten arm no chance, as `Greedy` does.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -7,14 +10,12 @@ import numpy as np
 
 from bandits.arrays import Indices, Offsets, Vector
 from bandits.batch import Batch
-from bandits.engine.choice import beats, pool_of
-from bandits.engine.screen import NoScreen, Screen
-from bandits.jit import index_at, inline, method
+from bandits.engine.screen import Screen
+from bandits.jit import index_at, inline, method, view
 from bandits.models.base import Model
-from bandits.policies.rules import Rule
+from bandits.policies.choice import Rule, beats
 
 _REMEMBERED_WINNERS = 64
-_OUT_OF_THE_RUNNING = -1e300  # finite, since `beats` is relative
 _ROUND, _POOL = 0, 1
 
 
@@ -52,66 +53,33 @@ class _Exactly(NamedTuple):
         return score, score
 
 
+@view
+def pool_of(batch: Batch, event: int) -> Indices:
+    pool = batch.pools[event]
+    return batch.pool_items[batch.pool_starts[pool] : batch.pool_starts[pool + 1]]
+
+
 @inline
 def is_beaten(
     contest: Contest,
     rule: Rule,
     model: Model,
-    screen: Screen | NoScreen,
+    screen: Screen | None,
     batch: Batch,
     event: int,
     draw: int,
-    report: tuple[int, int],
 ) -> bool:
-    """Whether a rival beats the logged arm. `report` is a scout's, from `Reports.report_on`.
+    """Whether a rival beats the logged arm. A contest that is not lazy never says so.
 
     If not, `contest.scores` has the pool's scores. One that is not the best may be a bound instead.
     """
-    (winner, lessons), shown = report, batch.shown[event]
-    holds = winner >= 0 and screen.last_lesson(model, winner) <= lessons
-    if not (holds and screen.last_lesson(model, shown) <= lessons):
-        rival, floor = _screened(contest, rule, model, screen, batch, event, draw)
-    elif winner != shown:
-        return True
-    else:
-        rival, floor = -1, 0.0
-        for item in pool_of(batch, event):
-            stays_beaten = item != shown and screen.last_lesson(model, item) <= lessons
-            contest.scores[item] = _OUT_OF_THE_RUNNING if stays_beaten else math.inf
+    rival, floor = -1, -math.inf
+    if screen is not None and contest.lazy and screen.glance(batch, event):
+        rival, floor = _round(contest, screen, rule, model, batch, event, draw)
     if rival < 0:
         model.focus(batch, event)
         rival, _ = _round(contest, _Exactly(contest.scores, floor), rule, model, batch, event, draw)
     return rival >= 0
-
-
-@inline
-def sure_winner(
-    contest: Contest, rule: Rule, model: Model, screen: Screen, batch: Batch, event: int, draw: int
-) -> int:
-    """By the screen alone: a rival that beats the logged arm, that arm if it beats all, or -1."""
-    rival, floor = _screened(contest, rule, model, screen, batch, event, draw)
-    if rival >= 0:
-        return rival
-    shown = batch.shown[event]
-    for item in pool_of(batch, event):
-        if item != shown and not beats(floor, contest.scores[item]):
-            return -1
-    return int(shown)
-
-
-@inline
-def _screened(
-    contest: Contest,
-    rule: Rule,
-    model: Model,
-    screen: Screen | NoScreen,
-    batch: Batch,
-    event: int,
-    draw: int,
-) -> tuple[int, float]:
-    if contest.lazy and screen.glance(batch, event):
-        return _round(contest, screen, rule, model, batch, event, draw)
-    return -1, -math.inf
 
 
 @inline

@@ -8,45 +8,12 @@ import numpy as np
 from bandits.arrays import Indices, Offsets
 from bandits.batch import Batch
 from bandits.jit import inline, method
-from bandits.jit.atomics import acquire, release
-from bandits.jit.vectors import aligned_zeros
 from bandits.solvers.ridge import Ridge
 from bandits.solvers.sketch import WIDEST, Sketches
 
 _NARROWEST = 24  # columns; with fewer, the score itself is as quick
 _MOST_NAMES = 4096  # in a batch; each is looked up whenever the loop resumes
 _READS, _SET, _UNSEEN, _ACTIVE = range(4)
-
-
-class NoScreen(NamedTuple):
-    """For the policies that have none."""
-
-    usable: bool = False
-
-    def suited_to(self, batch: Batch) -> "NoScreen":
-        return self
-
-    @method
-    def look_up(self, model: Any, batch: Batch) -> None:
-        pass
-
-    @method
-    def review(self, model: Any, item: int) -> None:
-        pass
-
-    @method
-    def glance(self, batch: Batch, event: int) -> bool:
-        return False
-
-    @method
-    def last_lesson(self, model: Any, item: int) -> int:
-        return 0
-
-    @method
-    def score_range(
-        self, rule: Any, model: Any, batch: Batch, event: int, item: int, draw: int
-    ) -> tuple[float, float]:
-        return -math.inf, math.inf
 
 
 class Screen(NamedTuple):
@@ -58,13 +25,6 @@ class Screen(NamedTuple):
     columns: Indices  # of each feature of the batch, or -1
     slots: Indices  # of each item
     counts: Offsets  # of the x in hand, and whether the screen is active
-    draws: bool = True  # if not, an arm whose sketch is out of date has no bounds
-
-    def onlooker(self) -> "Screen":
-        """The same screen for another thread, which writes to nothing that they share."""
-        counts = aligned_zeros(4, dtype=np.int64)
-        counts[_ACTIVE] = True
-        return self._replace(sketches=self.sketches.with_own_x(), counts=counts, draws=False)
 
     def suited_to(self, batch: Batch) -> "Screen":
         names = len(batch.feature_keys)
@@ -117,11 +77,6 @@ class Screen(NamedTuple):
         return True
 
     @method
-    def last_lesson(self, model: Any, item: int) -> int:
-        slot = self.slots[item]
-        return int(model.regressions()[0].arms.used[slot]) if slot >= 0 else 0
-
-    @method
     def score_range(
         self, rule: Any, model: Any, batch: Batch, event: int, item: int, draw: int
     ) -> tuple[float, float]:
@@ -150,26 +105,23 @@ def _has_sketch(screen: Screen, model: Any, slot: int) -> bool:
     """Whether the slot's sketch is up to date, after drawing it if need be."""
     linear, level, _ = model.regressions()
     ridge, levels = linear.solver, len(linear.solver.ridges)
-    row, state = slot * levels + level, linear.arms.used[slot] * levels + level
-    if acquire(screen.drawn_at, slot) != state:
-        if ridge.rooted[row] or not screen.draws:
+    row, state = slot * levels + level, linear.arms.last_used[slot] * levels + level
+    if screen.drawn_at[slot] != state:
+        if ridge.rooted[row]:
             return False
         screen.sketches.draw(slot, ridge.thetas[row], ridge.triangles[row])
-        release(screen.drawn_at, slot, state)
+        screen.drawn_at[slot] = state
     return True
 
 
-def screen_for(rule: Any, model: Any) -> Screen | NoScreen:
+def screen_for(rule: Any, model: Any) -> Screen | None:
     if not (hasattr(rule, "deviations") and hasattr(model, "regressions")):
-        return NoScreen()
+        return None
     linear = model.regressions()[0]
     if not isinstance(linear.solver, Ridge):
-        return NoScreen()
+        return None
     slots, width = linear.arms.capacity, linear.features.capacity
-    if not _NARROWEST <= width <= WIDEST:
+    if not _NARROWEST <= width <= WIDEST:  # An idle screen, since None would need another kernel.
         slots, width = 0, 1
-    nothing = np.empty(0, np.int32)
-    sketches = Sketches.create(slots, width)
-    return Screen(
-        False, sketches, np.full(slots, -1), nothing, nothing, aligned_zeros(4, dtype=np.int64)
-    )
+    sketches, nothing = Sketches.create(slots, width), np.empty(0, np.int32)
+    return Screen(False, sketches, np.full(slots, -1), nothing, nothing, np.zeros(4, np.int64))

@@ -7,7 +7,7 @@ import numpy as np
 from bandits.arrays import Offsets, Vector, enlarged
 from bandits.batch import Batch
 from bandits.jit import inline, method
-from bandits.key_index import Directory, place_of
+from bandits.key_index import KeyIndex, place_of
 from bandits.models.base import Axis, Size
 from bandits.models.disjoint import Disjoint
 from bandits.models.scaler import Scaler
@@ -122,8 +122,8 @@ class Adaptive(NamedTuple):
         if len(self.standby.diagonals):
             self.standby.remember(slot, linear.x, centred, key)
 
-    def directories(self) -> dict[Axis, Directory]:
-        return self.linear.directories()
+    def indexes(self) -> dict[Axis, KeyIndex]:
+        return self.linear.indexes()
 
     def cost(self, size: Size) -> int:
         standby = 0 if self.is_simplified else self.standby.cost(size["arms"], size["features"])

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Literal, Protocol, Self
 
 from bandits.batch import Batch
-from bandits.key_index import Directory
+from bandits.key_index import KeyIndex
 from bandits.point import Point
 
 Axis = Literal["arms", "features", "products"]
@@ -26,18 +26,15 @@ class Model(Protocol):
     def absorb(self, batch: Batch, event: int, item: int, lesson: int) -> None:
         """Learn the event's reward. Lessons count from 1."""
 
-    def directories(self) -> dict[Axis, Directory]: ...
+    def indexes(self) -> dict[Axis, KeyIndex]: ...
 
     def cost(self, size: Size) -> int:
-        """The bytes that the model needs with directories of these capacities."""
+        """The bytes that the model needs with indexes of these capacities."""
 
     def resized(self, size: Size) -> Self: ...
 
-    def simplified(self, size: Size, budget: int) -> "Model":
-        """A cheaper model that takes this one's place at that size, or else this one."""
-
     def reserved(self, batch: Batch, event: int, item: int, budget: int) -> Self:
-        """The model with room for whatever it keeps of this lesson besides its directories."""
+        """The model with room for whatever it keeps of this lesson besides its indexes."""
 
     def forget(self, axis: Axis, place: int) -> None:
         """Clear a place that passes to another arm or feature."""

@@ -8,20 +8,20 @@ import numpy as np
 from bandits.batch import Batch
 from bandits.draws import mix, normal
 from bandits.jit import inline, method
-from bandits.key_index import Directory, place_of
+from bandits.key_index import KeyIndex, place_of
 from bandits.models.base import Axis, Size, Solver
 from bandits.point import Point
 
 
 class Disjoint(NamedTuple):
-    arms: Directory
-    features: Directory
+    arms: KeyIndex
+    features: KeyIndex
     solver: Solver
     x: Point
 
     @classmethod
     def create(cls, solver: Solver) -> "Disjoint":
-        return cls(Directory.create(), Directory.create(constant=True), solver, Point.create(1))
+        return cls(KeyIndex.create(), KeyIndex.create(constant=True), solver, Point.create(1))
 
     @method
     def focus(self, batch: Batch, event: int) -> None:
@@ -68,11 +68,11 @@ class Disjoint(NamedTuple):
     def attend(self, key: int, lesson: int) -> int:
         """Note that the arm and the context took part in a lesson, and return the arm's slot."""
         slot = self.arms.find(key)
-        self.arms.used[slot] = lesson
+        self.arms.last_used[slot] = lesson
         self.x.touch(self.features, lesson)
         return slot
 
-    def directories(self) -> dict[Axis, Directory]:
+    def indexes(self) -> dict[Axis, KeyIndex]:
         return {"arms": self.arms, "features": self.features}
 
     def cost(self, size: Size) -> int:
@@ -86,9 +86,6 @@ class Disjoint(NamedTuple):
             self.solver.resized(arms, width),
             Point.create(width),
         )
-
-    def simplified(self, size: Size, budget: int) -> "Disjoint":
-        return self
 
     def reserved(self, batch: Batch, event: int, item: int, budget: int) -> "Disjoint":
         slot = place_of(self.arms, batch.item_keys[item])
@@ -107,7 +104,7 @@ class Disjoint(NamedTuple):
 
     def living_slots(self, stale: int) -> list[int]:
         """The arms with a lesson since `stale`. The others have faded, and cost no more work."""
-        used = self.arms.used[: self.arms.filled[0]]
+        used = self.arms.last_used[: self.arms.filled[0]]
         return [int(slot) for slot in np.flatnonzero(used >= stale)]
 
 

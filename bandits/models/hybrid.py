@@ -14,7 +14,7 @@ from bandits.arrays import Matrix, enlarged
 from bandits.batch import Batch
 from bandits.draws import mix
 from bandits.jit import bare_kernel, inline, method
-from bandits.key_index import Directory
+from bandits.key_index import KeyIndex
 from bandits.models.base import Axis, Size
 from bandits.models.disjoint import Disjoint
 from bandits.models.shared import Shared
@@ -61,8 +61,8 @@ class Hybrid(NamedTuple):
         self.shared.z.touch(self.shared.products, lesson)
         _observe(self, slot, self.own.x, batch.rewards[event])
 
-    def directories(self) -> dict[Axis, Directory]:
-        return self.own.directories() | self.shared.directories()
+    def indexes(self) -> dict[Axis, KeyIndex]:
+        return self.own.indexes() | self.shared.indexes()
 
     def cost(self, size: Size) -> int:
         links = 16 * size["arms"] * size["features"] * size["products"]
@@ -72,9 +72,6 @@ class Hybrid(NamedTuple):
         links = enlarged(self.links, size["arms"], size["features"], size["products"])
         w = Point.create(size["products"])
         return Hybrid(self.own.resized(size), self.shared.resized(size), links, w)
-
-    def simplified(self, size: Size, budget: int) -> "Hybrid":
-        return self
 
     def reserved(self, batch: Batch, event: int, item: int, budget: int) -> "Hybrid":
         return self
@@ -123,7 +120,7 @@ def _start_w(model: Hybrid, slot: int, x: Point) -> None:
 
 @inline
 def _observe(model: Any, slot: int, x: Point, reward: float) -> None:
-    w, gain = model.w, model.own.solver.work.gain
+    w, gain = model.w, model.own.solver.gain
     error, total = update(model.own.solver, slot, x, reward)
     for feature in range(len(gain)):
         links, factor = model.links[slot, feature], gain[feature] / total
@@ -140,7 +137,7 @@ def _observe(model: Any, slot: int, x: Point, reward: float) -> None:
 def _decay_arm(model: Any, slot: int, keep: float) -> None:
     """As `Ridge.decay`, but the observations that restore λ inform β too."""
     solver = model.own.solver
-    axis = solver.work.axis
+    axis = solver.axis
     weaken(solver, slot, keep)
     for column in range(solver.thetas.shape[1]):
         axis.load_axis(column, math.sqrt((1.0 - keep) * prior_of(solver, slot, column)))

@@ -6,19 +6,19 @@ from typing import Any, NamedTuple
 from bandits.batch import Batch
 from bandits.draws import mix, normal
 from bandits.jit import method
-from bandits.key_index import Directory
+from bandits.key_index import KeyIndex
 from bandits.models.base import Axis, Size, Solver
 from bandits.point import Point, product, product_partners
 
 
 class Shared(NamedTuple):
-    products: Directory
+    products: KeyIndex
     solver: Solver
     z: Point
 
     @classmethod
     def create(cls, solver: Solver) -> "Shared":
-        return cls(Directory.create(constant=True), solver.resized(1, 1), Point.create(1))
+        return cls(KeyIndex.create(constant=True), solver.resized(1, 1), Point.create(1))
 
     @method
     def focus(self, batch: Batch, event: int) -> None:
@@ -58,7 +58,7 @@ class Shared(NamedTuple):
         self.z.touch(self.products, lesson)
         self.solver.observe(0, self.z, batch.rewards[event], 0)
 
-    def directories(self) -> dict[Axis, Directory]:
+    def indexes(self) -> dict[Axis, KeyIndex]:
         return {"products": self.products}
 
     def cost(self, size: Size) -> int:
@@ -68,9 +68,6 @@ class Shared(NamedTuple):
         width = size["products"]
         solver = self.solver.resized(1, width)
         return Shared(self.products.resized(width), solver, Point.create(width))
-
-    def simplified(self, size: Size, budget: int) -> "Shared":
-        return self
 
     def reserved(self, batch: Batch, event: int, item: int, budget: int) -> "Shared":
         features = (batch.contexts.size_of(event) + 1) * (batch.item_features.size_of(item) + 1)

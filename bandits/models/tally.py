@@ -7,19 +7,19 @@ import numpy as np
 from bandits.arrays import Vector, enlarged
 from bandits.batch import Batch
 from bandits.jit import method
-from bandits.key_index import Directory
+from bandits.key_index import KeyIndex
 from bandits.models.base import Axis, Size
 
 
 class Tally(NamedTuple):
     prior_count: float  # rewards of 0 that every arm starts with
-    arms: Directory
+    arms: KeyIndex
     counts: Vector
     sums: Vector
 
     @classmethod
     def create(cls, prior_count: float) -> "Tally":
-        return cls(prior_count, Directory.create(), np.zeros(0), np.zeros(0))
+        return cls(prior_count, KeyIndex.create(), np.zeros(0), np.zeros(0))
 
     @method
     def focus(self, batch: Batch, event: int) -> None:
@@ -40,11 +40,11 @@ class Tally(NamedTuple):
     @method
     def absorb(self, batch: Batch, event: int, item: int, lesson: int) -> None:
         slot = self.arms.find(batch.item_keys[item])
-        self.arms.used[slot] = lesson
+        self.arms.last_used[slot] = lesson
         self.counts[slot] += 1.0
         self.sums[slot] += batch.rewards[event]
 
-    def directories(self) -> dict[Axis, Directory]:
+    def indexes(self) -> dict[Axis, KeyIndex]:
         return {"arms": self.arms}
 
     def cost(self, size: Size) -> int:
@@ -54,9 +54,6 @@ class Tally(NamedTuple):
         arms = size["arms"]
         counts, sums = enlarged(self.counts, arms), enlarged(self.sums, arms)
         return self._replace(arms=self.arms.resized(arms), counts=counts, sums=sums)
-
-    def simplified(self, size: Size, budget: int) -> "Tally":
-        return self
 
     def reserved(self, batch: Batch, event: int, item: int, budget: int) -> "Tally":
         return self

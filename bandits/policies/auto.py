@@ -1,12 +1,12 @@
 """LinUCB that tunes itself."""
 
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import ClassVar, Literal
 
+from bandits.models.adaptive import Adaptive
+from bandits.models.base import Model
+from bandits.policies.choice import Rule
+from bandits.policies.linucb import Optimism
 from bandits.policies.settings import HalfLife, Settings
-
-if TYPE_CHECKING:
-    from bandits.models.base import Model
-    from bandits.policies.rules import Rule
 
 _KAPPA = 1.0  # in standard errors, since the model knows the rewards' noise
 
@@ -28,12 +28,5 @@ class Auto(Settings):
 
     half_life: HalfLife = None
 
-    def build(self, seed: int) -> tuple["Rule", "Model"]:
-        from bandits.models.adaptive import Adaptive
-        from bandits.policies.rules import Optimism
-
+    def build(self, seed: int) -> tuple[Rule, Model]:
         return Optimism(_KAPPA), Adaptive.create(seed)
-
-    @property
-    def lessons_to_halve(self) -> float | None:
-        return self.half_life

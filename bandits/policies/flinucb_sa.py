@@ -1,14 +1,16 @@
 """fLinUCB-SA (Prashanth, Korda and Munos): LinUCB with SGD in place of both linear solves."""
 
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pydantic import Field
 
+from bandits.models.base import Model
+from bandits.models.disjoint import Disjoint
+from bandits.models.shared import Shared
+from bandits.policies.choice import Rule
+from bandits.policies.linucb import Optimism
 from bandits.policies.settings import Kappa, LinearSettings
-
-if TYPE_CHECKING:
-    from bandits.models.base import Model
-    from bandits.policies.rules import Rule
+from bandits.solvers.sampled import Sampled
 
 
 class FLinUcbSa(LinearSettings):
@@ -31,11 +33,7 @@ class FLinUcbSa(LinearSettings):
         10_000, ge=1, le=10_000_000, description="The most lessons that SGD draws from, per arm."
     )
 
-    def build(self, seed: int) -> tuple["Rule", "Model"]:
-        from bandits.models import Disjoint, Shared
-        from bandits.policies.rules import Optimism
-        from bandits.solvers.sampled import Sampled
-
+    def build(self, seed: int) -> tuple[Rule, Model]:
         solver = Sampled.create([self.ridge], seed, self.tau, self.tau_conf, self.reservoir)
         model = Shared.create(solver) if self.model == "shared" else Disjoint.create(solver)
         return Optimism(self.kappa), model

@@ -1,12 +1,20 @@
-"""LinUCB (Li, Chu, Langford and Schapire, 2010), solved exactly."""
+"""LinUCB (Li, Chu, Langford and Schapire, 2010), solved exactly.
 
-from typing import TYPE_CHECKING, Literal
+`Disjoint.predict` finds an arm's regression, and `Ridge` gives its θᵀx and xᵀA⁻¹x.
+"""
 
+import math
+from typing import Any, Literal, NamedTuple
+
+from bandits.batch import Batch
+from bandits.jit import method
+from bandits.models.base import Model
+from bandits.models.disjoint import Disjoint
+from bandits.models.hybrid import Hybrid
+from bandits.models.shared import Shared
+from bandits.policies.choice import Rule
 from bandits.policies.settings import Kappa, LinearSettings
-
-if TYPE_CHECKING:
-    from bandits.models.base import Model
-    from bandits.policies.rules import Rule
+from bandits.solvers.ridge import Ridge
 
 
 class LinUcb(LinearSettings):
@@ -24,8 +32,24 @@ class LinUcb(LinearSettings):
     kappa: Kappa = 1.0
     model: Literal["disjoint", "shared", "hybrid"] = "disjoint"
 
-    def build(self, seed: int) -> tuple["Rule", "Model"]:
-        from bandits.models import exact_model
-        from bandits.policies.rules import Optimism
+    def build(self, seed: int) -> tuple[Rule, Model]:
+        rule, own = Optimism(self.kappa), Disjoint.create(Ridge.create([self.ridge]))
+        if self.model == "disjoint":
+            return rule, own
+        shared = Shared.create(Ridge.create([self.ridge]))
+        return rule, shared if self.model == "shared" else Hybrid.create(own, shared)
 
-        return Optimism(self.kappa), exact_model(self.model, self.ridge)
+
+class Optimism(NamedTuple):
+    """The upper end of a confidence interval."""
+
+    kappa: float
+
+    @method
+    def score(self, model: Any, batch: Batch, event: int, item: int, draw: int) -> float:
+        mean, variance = model.predict(batch, event, item)
+        return float(mean + self.kappa * math.sqrt(variance))
+
+    @method
+    def deviations(self, key: int, draw: int) -> float:
+        return self.kappa

@@ -1,13 +1,12 @@
 """What the settings of every kind of policy have in common."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import Annotated, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
-if TYPE_CHECKING:
-    from bandits.models.base import Model
-    from bandits.policies.rules import Rule
+from bandits.models.base import Model
+from bandits.policies.choice import Chooser, Greedy, Rule
 
 Kappa = Annotated[float, Field(ge=0, le=1e12, description="κ: the weight of the confidence term.")]
 RidgeWeight = Annotated[float, Field(ge=1e-9, le=1e12, description="λ: the regularisation.")]
@@ -20,8 +19,8 @@ HalfLife = Annotated[
 class Settings(BaseModel):
     """A kind of policy, with its keys as fields.
 
-    A policy is a *model*, which learns, and a *rule*, which turns the model's predictions into
-    scores. The methods that build them import the kernels, so that reading a spec needs no Numba.
+    A policy is a *model*, which learns, a *rule*, which turns the model's predictions into scores,
+    and a *chooser*, which turns those into probabilities.
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
@@ -32,8 +31,12 @@ class Settings(BaseModel):
     adapts_to_width: ClassVar[bool] = False
 
     @abstractmethod
-    def build(self, seed: int) -> tuple["Rule", "Model"]:
+    def build(self, seed: int) -> tuple[Rule, Model]:
         """The rule, and a model that has learned nothing."""
+
+    @property
+    def chooser(self) -> Chooser:
+        return Greedy()
 
     @property
     def own_exploration(self) -> float:
@@ -46,7 +49,7 @@ class Settings(BaseModel):
 
     @property
     def lessons_to_halve(self) -> float | None:
-        return None
+        return getattr(self, "half_life", None)
 
     @property
     def spec(self) -> str:
@@ -71,7 +74,3 @@ class LinearSettings(Settings):
     @property
     def needs_arm_features(self) -> bool:
         return self.model != "disjoint"
-
-    @property
-    def lessons_to_halve(self) -> float | None:
-        return self.half_life

@@ -1,14 +1,16 @@
 """Linear Thompson sampling (Agrawal and Goyal, 2013)."""
 
-from typing import TYPE_CHECKING, Literal
+from typing import Any, Literal, NamedTuple
 
 from pydantic import Field
 
+from bandits.batch import Batch
+from bandits.jit import method
+from bandits.models import exact_model
+from bandits.models.base import Model
+from bandits.models.disjoint import arm_normal
+from bandits.policies.choice import Rule
 from bandits.policies.settings import LinearSettings
-
-if TYPE_CHECKING:
-    from bandits.models.base import Model
-    from bandits.policies.rules import Rule
 
 
 class Thompson(LinearSettings):
@@ -27,8 +29,20 @@ class Thompson(LinearSettings):
     scale: float = Field(0.2, ge=0, le=1e12, description="v: the rewards' standard deviation.")
     model: Literal["disjoint", "shared", "hybrid"] = "disjoint"
 
-    def build(self, seed: int) -> tuple["Rule", "Model"]:
-        from bandits.models import exact_model
-        from bandits.policies.rules import Sampling
-
+    def build(self, seed: int) -> tuple[Rule, Model]:
         return Sampling(self.scale), exact_model(self.model, self.ridge, sampled=True)
+
+
+class Sampling(NamedTuple):
+    """One draw from the posterior."""
+
+    scale: float
+
+    @method
+    def score(self, model: Any, batch: Batch, event: int, item: int, draw: int) -> float:
+        mean, deviation = model.sample(batch, event, item, draw)
+        return float(mean + self.scale * deviation)
+
+    @method
+    def deviations(self, key: int, draw: int) -> float:
+        return self.scale * arm_normal(key, draw)

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from bandits.solvers.bounds import error_bound, steps_needed
     from bandits.solvers.checks import DivergenceError
     from bandits.solvers.constants import Constants, measure
-    from bandits.solvers.least_squares import fls_sa
+    from bandits.solvers.descent import fls_sa
     from bandits.solvers.sgd import Schedule
     from bandits.solvers.steps import averaging_schedule, theorem_schedule
 
@@ -31,7 +31,7 @@ _HOMES = {
     "Schedule": "sgd",
     "averaging_schedule": "steps",
     "error_bound": "bounds",
-    "fls_sa": "least_squares",
+    "fls_sa": "descent",
     "measure": "constants",
     "steps_needed": "bounds",
     "theorem_schedule": "steps",

@@ -73,10 +73,8 @@ def confidence(scripts: Scripts, rows: Rows, slot: int, walk: Walk, x: Point) ->
     place = slot % max(len(scripts.owners), 1)
     for entry in range(x.size[0]):
         column, value = index_at(x.columns, entry), x.values[entry]
-        scripts.x[column], scripts.rest[column] = (
-            value,
-            value / (walk.ridge + walk.diagonal[column]),
-        )
+        scripts.x[column] = value
+        scripts.rest[column] = value / (walk.ridge + walk.diagonal[column])
         estimate += value * scripts.rest[column]
     if scripted:
         if scripts.owners[place] != slot:
@@ -127,10 +125,8 @@ def _write_script(scripts: Scripts, place: int, rows: Rows, walk: Walk) -> None:
             table[column, step] = 0.0
     # From the last step back, so that the table already holds every later one.
     for step in range(walk.steps - 1, -1, -1):
-        row, products = (
-            walk.members[drawn(walk.key, step, len(walk.members))],
-            scripts.products[place, step],
-        )
+        row = walk.members[drawn(walk.key, step, len(walk.members))]
+        products = scripts.products[place, step]
         for later in range(walk.steps):
             products[later] = 0.0
         first = rows.column_starts[row]

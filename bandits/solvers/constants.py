@@ -33,14 +33,8 @@ class Constants:
     def __post_init__(self) -> None:
         for name in ("eigenvalue", "feature_norm"):
             checks.number(name, getattr(self, name), "(0, inf)")
-        for name in (
-            "reward",
-            "solution_norm",
-            "initial_error",
-            "least_radius",
-            "start_norm",
-            "ridge",
-        ):
+        norms = "solution_norm", "initial_error", "least_radius", "start_norm"
+        for name in ("reward", *norms, "ridge"):
             checks.number(name, getattr(self, name), "[0, inf)")
         checks.number("discount", self.discount, "[0, 1)")
         if self.residual is not None:

@@ -101,23 +101,12 @@ class Descent:
         unaveraged = run.steps if run.burn_in is None else run.burn_in - 1
         averaged = max(run.steps - unaveraged, 1)
         mean = theta / averaged if run.burn_in == 0 else np.zeros_like(theta)
-        part = np.empty_like(theta)
+        part, restraints = np.empty_like(theta), (run.radius, self.units.penalties)
         for done in range(0, run.steps, stride):
             count, skip = min(stride, run.steps - done), max(unaveraged - done, 0)
             needed = draws(run.key, done, count if lazily else 0, self.count)
             problem = self._problem._replace(next_rows=successors(needed))
-            sgd.run(
-                problem,
-                schedule,
-                run.key,
-                count,
-                theta,
-                part,
-                skip,
-                done,
-                run.radius,
-                self.units.penalties,
-            )
+            sgd.run(problem, schedule, run.key, count, theta, part, skip, done, *restraints)
             if not np.isfinite(theta).all():
                 raise _diverged(run)
             if skip < count:
@@ -143,6 +132,41 @@ class Descent:
             residual -= self.units.penalties * self.units.presence * last
         if not length(residual) <= 2 * (reach * self._norm + self._ridge * length(first)):
             raise _diverged(run)
+
+
+def fls_sa(
+    features: Any,
+    targets: Any,
+    ridge: float = 0.0,
+    steps: int = 100_000,
+    seed: int = 0,
+    *,
+    schedule: Schedule | None = None,
+    average: bool = True,
+    burn_in: int | None = None,
+    start: Any = None,
+) -> Vector:
+    """Approach the θ that minimises the mean of (y − θᵀx)², plus ridge·‖θ‖².
+
+    Args:
+        features: x, a row for each sample; dense, or any SciPy sparse matrix.
+        targets: y.
+        ridge: μ. For a penalty λ on the *sum* of squares, pass λ ÷ the number of samples.
+        steps: n. Each costs O(entries in a row).
+        seed: Decides which samples are drawn.
+        schedule: The step sizes γ. By default they suit features of any scale.
+        average: Return the mean of the iterates from `burn_in` on, rather than the last.
+        burn_in: By default half of `steps`. The paper's average has 0.
+        start: θ₀, by default 0.
+
+    >>> fls_sa([[1, 0], [1, 100], [1, 200]], [3, 5, 7]).round(3)
+    array([3.  , 0.02])
+    """
+    x = checks.table("features", features)
+    y = checks.vector("targets", targets, x.shape[0], "row")
+    ridge = checks.number("ridge", ridge, "[0, inf)")
+    run = Run.of(steps, seed, schedule, average, burn_in)
+    return Descent(x, y, 0.0, ridge, run.rescales).solve(run, start)
 
 
 def length(vector: Vector) -> float:

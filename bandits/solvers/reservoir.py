@@ -211,10 +211,9 @@ def _live(reservoir: Reservoir) -> tuple[int, int]:
     values = columns = 0
     for slot in range(len(reservoir.held)):
         for row in members_of(reservoir, slot):
-            values += reservoir.rows.sizes[row]
-            columns += (
-                0 if reservoir.rows.column_starts[row] == DENSE else reservoir.rows.sizes[row]
-            )
+            size = reservoir.rows.sizes[row]
+            values += size
+            columns += 0 if reservoir.rows.column_starts[row] == DENSE else size
     return values, columns
 
 
@@ -228,9 +227,8 @@ def _pack(old: Reservoir, new: Reservoir) -> None:
         for place in range(len(members)):
             row = members[place]
             size, columns = old.rows.sizes[row], old.rows.column_starts[row]
-            copy = new.members[first + place] = _claim(
-                new, size, columns == DENSE, old.rewards[row]
-            )
+            copy = _claim(new, size, columns == DENSE, old.rewards[row])
+            new.members[first + place] = copy
             for entry in range(size):
                 value = old.rows.values[old.rows.starts[row] + entry]
                 new.rows.values[new.rows.starts[copy] + entry] = value

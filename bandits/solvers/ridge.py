@@ -16,16 +16,6 @@ from bandits.solvers import triangle
 _LARGEST_SAFE_SPREAD = 1e5
 
 
-class Work(NamedTuple):
-    gain: Vector  # after `update`: A⁻¹x, as it was before
-    projected: Vector
-    axis: Point
-
-    @classmethod
-    def create(cls, width: int) -> "Work":
-        return cls(np.zeros(width), np.zeros(width), Point.create(1))
-
-
 class Ridge(NamedTuple):
     """A regression for each slot and each *level* of λ, in row `slot * levels + level`."""
 
@@ -35,7 +25,10 @@ class Ridge(NamedTuple):
     triangles: Matrix
     rooted: Flags
     thetas: Matrix
-    work: Work
+    # Working space:
+    gain: Vector  # after `update`: A⁻¹x, as it was before
+    projected: Vector
+    axis: Point
 
     @classmethod
     def create(
@@ -43,7 +36,8 @@ class Ridge(NamedTuple):
     ) -> "Ridge":
         weights = np.array(ridges, np.float64)
         nothing = np.zeros((0, 1)), np.zeros(0, np.bool_), np.zeros((0, 1))
-        return cls(weights, np.minimum(weights, constant_ridge), rooted, *nothing, Work.create(1))
+        work = np.zeros(1), np.zeros(1), Point.create(1)
+        return cls(weights, np.minimum(weights, constant_ridge), rooted, *nothing, *work)
 
     def cost(self, slots: int, width: int) -> int:
         # The triangle takes half of this, and as much again while it is being widened.
@@ -60,7 +54,8 @@ class Ridge(NamedTuple):
             triangles=enlarged(triangles, rows, entries),
             rooted=enlarged(self.rooted, rows),
             thetas=enlarged(self.thetas, rows, width),
-            work=Work.create(width),
+            gain=np.zeros(width),
+            projected=np.zeros(width),
         )
         _reset(larger, 0, old_rows, old_width)
         _reset(larger, old_rows, rows, 0)
@@ -94,7 +89,7 @@ class Ridge(NamedTuple):
         if slot < 0:
             seen = self.prior_spread(level, x.values[0] ** 2, x.seen_square())
         elif self.rooted[row]:
-            projected = self.work.projected
+            projected = self.projected
             triangle.root_times(self.triangles[row], x, projected)
             seen = 0.0
             for index in range(len(projected)):
@@ -112,7 +107,7 @@ class Ridge(NamedTuple):
     @method
     def deviation(self, row: int, x: Point, draw: int) -> float:
         """(θ̃ − θ)ᵀx over the columns, for the θ̃ ~ N(θ, A⁻¹) that `draw` keys. Needs the root."""
-        projected = self.work.projected
+        projected = self.projected
         triangle.root_times(self.triangles[row], x, projected)
         total = 0.0
         for index in range(len(projected)):
@@ -129,7 +124,7 @@ class Ridge(NamedTuple):
 @inline
 def update(ridge: Ridge, row: int, x: Point, target: float) -> tuple[float, float]:
     """Add one observation. Returns its error and 1 + xᵀA⁻¹x, both as they were before."""
-    packed, theta, gain = ridge.triangles[row], ridge.thetas[row], ridge.work.gain
+    packed, theta, gain = ridge.triangles[row], ridge.thetas[row], ridge.gain
     total = 1.0
     if not ridge.rooted[row]:
         triangle.multiply(packed, x, gain)
@@ -140,8 +135,8 @@ def update(ridge: Ridge, row: int, x: Point, target: float) -> tuple[float, floa
             triangle.take_root(packed, len(theta))
             ridge.rooted[row] = True
     if ridge.rooted[row]:
-        triangle.root_times(packed, x, ridge.work.projected)
-        total = triangle.add_to_root(packed, ridge.work.projected, gain)
+        triangle.root_times(packed, x, ridge.projected)
+        total = triangle.add_to_root(packed, ridge.projected, gain)
     error = target - x.times(theta)
     for column in range(len(theta)):
         theta[column] += gain[column] * (error / total)
@@ -196,7 +191,7 @@ def _forget_column(ridge: Ridge, column: int) -> None:
 @bare_kernel
 def _decay(ridge: Ridge, slot: int, keep: float) -> None:
     """Multiply the weight of every past observation by `keep`, and leave λ whole."""
-    axis = ridge.work.axis
+    axis = ridge.axis
     for row in range(slot * len(ridge.ridges), (slot + 1) * len(ridge.ridges)):
         weaken(ridge, row, keep)
         # The prior weakened too. Observing 0 along each axis puts back what it lost.

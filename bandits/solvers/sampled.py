@@ -25,15 +25,6 @@ _AVERAGED_STEPS, _AVERAGED_STEPS_EACH = 1000, 10
 _KEEPING, _FITTING, _SPREADING = 0, 1, 2  # a lesson's independent streams of random numbers
 
 
-class Work(NamedTuple):
-    scripts: Scripts
-    recent: Vector
-
-    @classmethod
-    def create(cls, slots: int, width: int, steps: int) -> "Work":
-        return cls(Scripts.create(slots, width, steps), np.zeros(width))
-
-
 class Sampled(NamedTuple):
     """A regression for each slot and each *level* of λ, in row `slot * levels + level`."""
 
@@ -47,7 +38,8 @@ class Sampled(NamedTuple):
     diagonals: Matrix  # Σx², by slot and column
     iterates: Matrix
     thetas: Matrix
-    work: Work
+    scripts: Scripts  # working space, as is `recent`
+    recent: Vector
 
     @classmethod
     def create(
@@ -56,7 +48,8 @@ class Sampled(NamedTuple):
         by_slot = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 1))
         by_row = np.zeros((0, 1)), np.zeros((0, 1))
         weights, reservoir = np.array(ridges, np.float64), Reservoir.create(depth)
-        return cls(seed, tau, tau_conf, weights, reservoir, *by_slot, *by_row, Work.create(0, 1, 0))
+        work = Scripts.create(0, 1, 0), np.zeros(1)
+        return cls(seed, tau, tau_conf, weights, reservoir, *by_slot, *by_row, *work)
 
     def cost(self, slots: int, width: int) -> int:
         # Twice the arrays' size: growing copies them, and the reservoir needs the rest.
@@ -71,14 +64,15 @@ class Sampled(NamedTuple):
             diagonals=enlarged(self.diagonals, slots, width),
             iterates=enlarged(self.iterates, rows, width),
             thetas=enlarged(self.thetas, rows, width),
-            work=Work.create(slots, width, self.tau_conf),
+            scripts=Scripts.create(slots, width, self.tau_conf),
+            recent=np.zeros(width),
         )
 
     def reserved(self, slot: int, features: int, budget: int) -> "Sampled":
         spare = budget + self.cost(*self.diagonals.shape) // 4
         reservoir = self.reservoir.reserved(slot, features, spare)
         if reservoir is not self.reservoir:  # It may have let observations go.
-            self.work.scripts.owners[:] = -1
+            self.scripts.owners[:] = -1
         return self._replace(reservoir=reservoir)
 
     def check_against(self, empty: "Sampled") -> None:
@@ -92,12 +86,12 @@ class Sampled(NamedTuple):
 
     def forget_column(self, column: int) -> None:
         _forget_column(self, column)
-        self.work.scripts.owners[:] = -1
+        self.scripts.owners[:] = -1
 
     def decay(self, slot: int, keep: float) -> None:
         self.reservoir.decay(slot, keep)
         self.diagonals[slot] *= keep
-        self.work.scripts.owners[:] = -1
+        self.scripts.owners[:] = -1
 
     @method
     def has_room(self, slot: int, x: Point) -> bool:
@@ -120,7 +114,7 @@ class Sampled(NamedTuple):
     @method
     def observe(self, slot: int, x: Point, reward: float, key: int) -> None:
         self.remember(slot, x, reward, key)
-        kept, recent = self.reservoir, self.work.recent
+        kept, recent = self.reservoir, self.recent
         members, draws = members_of(kept, slot), _stream(self, slot, key, _FITTING)
         # The first lessons are averaged plainly, so that the zeros of the start do not linger.
         window = _AVERAGED_STEPS + _AVERAGED_STEPS_EACH * kept.counts[slot]
@@ -138,7 +132,7 @@ class Sampled(NamedTuple):
     def remember(self, slot: int, x: Point, reward: float, key: int) -> None:
         """Take in an observation without fitting θ to it."""
         self.lessons[slot] += 1
-        discard_script(self.work.scripts, slot)
+        discard_script(self.scripts, slot)
         self.largest[slot] = max(self.largest[slot], x.seen_square())
         for place in range(x.size[0]):
             self.diagonals[slot, index_at(x.columns, place)] += x.values[place] ** 2
@@ -160,7 +154,7 @@ def _walk(solver: Sampled, slot: int, ridge: float, x: Point, key: int) -> float
     sizes = push, count * push, count * solver.largest[slot] * push
     members, diagonal = members_of(kept, slot), solver.diagonals[slot]
     walk = Walk(members, draws, solver.tau_conf, sizes[0], sizes[1], sizes[2], ridge, diagonal)
-    return confidence(solver.work.scripts, kept.rows, slot, walk, x)
+    return confidence(solver.scripts, kept.rows, slot, walk, x)
 
 
 @bare_kernel

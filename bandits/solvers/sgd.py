@@ -52,8 +52,7 @@ def drawn(key: int, k: int, count: int) -> int:
     return below(mix(key, k), count)
 
 
-@inline
-def descend(
+def _descend(
     problem: Problem,
     schedule: Schedule,
     key: int,
@@ -113,21 +112,8 @@ def descend(
             mean[j] *= share
 
 
-@bare_kernel
-def run(
-    problem: Problem,
-    schedule: Schedule,
-    key: int,
-    steps: int,
-    theta: Vector,
-    mean: Vector,
-    skip: int,
-    done: int,
-    radius: float,
-    penalties: Vector | None = None,
-) -> None:
-    """`descend`, for Python to call."""
-    descend(problem, schedule, key, steps, theta, mean, skip, done, radius, penalties)
+descend = inline(_descend)  # for kernels to call
+run = bare_kernel(_descend)  # for Python to call
 
 
 @inline

@@ -69,10 +69,6 @@ class Sketches(NamedTuple):
             reads.view(np.uint16),
         )
 
-    def with_own_x(self) -> "Sketches":
-        x, reads = (aligned_zeros(len(array), dtype=array.dtype) for array in (self.x, self.reads))
-        return self._replace(x=x, reads=reads, read_offsets=reads.view(np.uint16))
-
     @method
     def draw(self, slot: int, theta: Vector, inverse: Vector) -> None:
         """Make a slot's sketch. `inverse` is a packed triangle."""

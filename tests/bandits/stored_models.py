@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from bandits import Limits, create
-from bandits.modelfile import VERSION
+from bandits.engine.archive import VERSION
 from tests.bandits.reference import random_arms, random_context, teach
 
 FOLDER = Path(__file__).parent / "stored"

@@ -5,7 +5,7 @@ import math
 from scipy.special import gammaincc
 
 from bandits.solvers import Constants, Schedule
-from bandits.solvers.averaged_bounds import total_step
+from bandits.solvers.bounds import total_step
 
 
 def bound(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bandits import Limits, create
-from bandits.modelfile import arrays_of
+from bandits.engine.archive import arrays_of
 from bandits.solvers.reservoir import members_of
 from tests.bandits.reference import PlainLinUcb, random_arms, random_context, scores_of, teach
 
@@ -71,7 +71,7 @@ def test_scripted_steps_give_the_scores_of_plain_ones(spec, monkeypatch):
         for _ in range(150):
             teach(random, [policy], arms, 1, lambda random: random_context(random, 40))
             found.append(scores_of(policy, random_context(random, 40), arms))
-        return found, len(policy._learner.model.solver.work.scripts.owners)
+        return found, len(policy._learner.model.solver.scripts.owners)
 
     scripted, scripts = scores()
     monkeypatch.setattr("bandits.solvers.confidence._MOST_SCRIPTS", 0)

@@ -18,7 +18,7 @@ from bandits.solvers import (
     steps_needed,
     theorem_schedule,
 )
-from bandits.solvers.averaged_bounds import mean_and_spread
+from bandits.solvers.bounds import mean_and_spread
 from batchrl import batch_td, lstd, pathwise
 from tests.batchrl.helpers import path_batch
 

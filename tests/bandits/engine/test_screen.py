@@ -7,7 +7,7 @@ from bandits import Limits, create
 from bandits.engine.loops import offer_starts
 from bandits.jit import kernel
 from bandits.solvers.sketch import WIDEST, Sketches
-from tests.bandits.binary_logs import binary_log
+from tests.bandits.engine.binary_logs import binary_log
 
 
 @kernel
@@ -71,7 +71,7 @@ def test_replay_equals_scoring_every_arm(spec, limits, odd_values):
         assert np.array_equal(got.chance, wanted.chance)
         assert np.array_equal(got.matched, wanted.matched)
         if number == 3 and not (limits.forget or "half_life" in spec or 1e4 in odd_values):
-            drawn = screened._learner.screen(None).drawn_at >= 0
+            drawn = screened._learner.screen(batch).drawn_at >= 0
             assert drawn.any() or "1e-6" in spec, "the screen took no part"
         for policy in (screened, plain):
             policy.learn({}, "elsewhere", 1.0)
