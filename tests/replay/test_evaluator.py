@@ -237,3 +237,8 @@ def test_a_request_gives_what_evaluate_does():
     asked = Request(policies=POLICIES, seed=2, estimator="ips").run(events)
     direct = evaluate(events, POLICIES, 2, estimator="ips")
     assert timeless(asked.to_dict()) == timeless(direct.to_dict())
+
+
+def test_a_wrong_key_of_an_own_class_is_not_blamed_on_our_file():
+    with pytest.raises(InputError, match=r"while starting, TypeError: .*'colour'"):
+        evaluate(simulated(100, CTR), "py:tests.replay.own_policies.Nth:colour=red")
