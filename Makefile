@@ -2,11 +2,14 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
+# The two workers fill two cores, so BLAS's own threads would only spin. A worker that runs out of
+# tests takes half of the other's, so both end together.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 # The tests start hundreds of processes, and each would else compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test kernels lint bench clean
+.PHONY: demo install test quick kernels lint bench clean
 
 demo: $(VENV)/installed
 	mkdir -p build
@@ -16,9 +19,12 @@ demo: $(VENV)/installed
 
 install: $(VENV)/installed-dev
 
-# The two workers fill two cores, so BLAS's own threads would only spin.
 test: kernels
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(PYTEST)
+
+# No browser, server, database server, cluster, simulator or long simulation.
+quick: kernels
+	$(PYTEST) --quiet -m 'not slow'
 
 kernels: $(VENV)/installed-dev
 	$(BIN)/python -m tests.compile_kernels

@@ -15,6 +15,31 @@ settings.load_profile("seeded")
 os.environ["PYTHONPATH"] = os.pathsep.join([str(ROOT), str(ROOT / "app")])
 
 
+# Each starts a process, or reads a large file.
+SLOW_FIXTURES = {"armchair", "browser", "cluster", "postgres", "real_logs", "server"}
+# Simulations, studies of convergence, and tests that need SUMO, Dask or a compiler.
+SLOW_FILES = {
+    "test_auto.py",
+    "test_bounds.py",
+    "test_cache.py",
+    "test_closed_loop.py",
+    "test_cluster.py",
+    "test_coverage.py",
+    "test_flinucb_sa.py",
+    "test_manual.py",
+    "test_traffic.py",
+}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """`make quick` leaves out what is marked slow, here or by hand."""
+    for item in items:
+        fixtures = getattr(item, "fixturenames", ())
+        if item.path.name in SLOW_FILES or SLOW_FIXTURES.intersection(fixtures):
+            item.add_marker("slow")
+
+
 @pytest.fixture(scope="session")
 def armchair():
     """Run the command in a process of its own."""

@@ -24,7 +24,7 @@ def jobs_at_full_priority(monkeypatch):
     monkeypatch.setattr("armchair.service.runner._NICENESS", 0)
 
 
-@pytest.fixture(params=["sqlite", "postgresql"])
+@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)])
 def store(request, tmp_path):
     """The settings that name an empty store, on each database."""
     if request.param == "sqlite":

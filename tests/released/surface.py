@@ -21,6 +21,8 @@ def members(cls):
 
 def parameters(function):
     """Such as ["spec", "seed=0", "*", "limits=None", "**"]. None for what has no signature."""
+    if hasattr(function, "model_rebuild"):
+        function.model_rebuild()  # A model that is built on first use has no signature until then.
     try:
         found = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):

@@ -105,6 +105,7 @@ def test_stored_logs_and_policies_are_limited(serving):
 
 
 @pytest.mark.parametrize("kind", ["linucb", "flinucb-sa", "auto"])
+@pytest.mark.slow
 def test_ids_that_never_repeat_do_not_exhaust_memory(serving, kind):
     with serving(max_arms=20, max_features=30, max_policy_mb=1) as client:
         empty = create(client, kind=kind)["memory_bytes"]

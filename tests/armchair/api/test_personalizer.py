@@ -23,6 +23,7 @@ def rewards_of(server):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_the_cognitive_services_client(running):
     from azure.cognitiveservices.personalizer import PersonalizerClient, models
     from msrest.authentication import CognitiveServicesCredentials
@@ -50,6 +51,7 @@ def test_the_cognitive_services_client(running):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_the_ai_personalizer_client(running):
     from azure.ai.personalizer import PersonalizerClient
     from azure.core.credentials import AzureKeyCredential

@@ -87,6 +87,7 @@ def test_bad_usage(armchair, log, arguments, message):
 
 
 @pytest.mark.parametrize("command", ["replay", "sweep"])
+@pytest.mark.slow
 def test_ctrl_c_does_not_wait_for_a_slow_policy(command, log, tmp_path):
     arguments = [sys.executable, "-m", "armchair", command, log, "-p", "py:mine.Last:pause=3600"]
     with subprocess.Popen(arguments, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
@@ -101,6 +102,7 @@ def test_ctrl_c_does_not_wait_for_a_slow_policy(command, log, tmp_path):
             process.kill()
 
 
+@pytest.mark.slow
 def test_an_r6_replay_imports_nothing_heavy(tmp_path):
     World("r6b", 500).write(tmp_path / "day.gz")
     script = (

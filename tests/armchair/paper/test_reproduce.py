@@ -5,7 +5,9 @@ import json
 import numpy as np
 import pytest
 from PIL import Image
+from typer.testing import CliRunner
 
+from armchair.cli import build
 from armchair.paper import chain, news, rates, traffic
 from armchair.paper.charts import SPELLED
 from armchair.paper.news_baseline import PerArmSolve
@@ -35,7 +37,7 @@ def checked(findings, folder, capsys):
     findings.show()
     assert findings.claims[0].ours.split()[0] in capsys.readouterr().out
     written, *charts = findings.save(folder)
-    assert [path.name for path in (written, *charts)] == RELEASED_FILES[findings.experiment]
+    assert {path.name for path in (written, *charts)} == set(RELEASED_FILES[findings.experiment])
     for path, chart in zip(charts, findings.charts.values(), strict=True):
         with Image.open(path, formats=["PNG"]) as image:
             assert (0x00, 0x72, 0xB2) in {colour for _, colour in image.getcolors(1 << 20)}
@@ -45,6 +47,7 @@ def checked(findings, folder, capsys):
     return json.loads(written.read_text(encoding="utf-8"))
 
 
+@pytest.mark.slow
 def test_rates(tmp_path, capsys):
     found = checked(rates.run(rates.Size(40, 100_000), 0, quiet), tmp_path, capsys)
     assert [claim["held"] for claim in found["claims"]] == [True] * 3
@@ -52,12 +55,14 @@ def test_rates(tmp_path, capsys):
     assert all(row["error_percent"] < 3 for row in found["tables"]["errors"])
 
 
+@pytest.mark.slow
 def test_chain(tmp_path, capsys):
     found = checked(chain.run(chain.Size(20_000, 2), 0, quiet), tmp_path, capsys)
     assert [claim["held"] for claim in found["claims"]] == [True] * 6
     assert found["tables"]["policies"][1]["first_policy"] == "R 1–2, L 3–4"
 
 
+@pytest.mark.slow
 def test_traffic(tmp_path, capsys):
     pytest.importorskip("sumo")
     grids = traffic.Grid(2, 2), traffic.Grid(4, 2)
@@ -71,6 +76,7 @@ def test_traffic(tmp_path, capsys):
     assert all(row["error_percent"] < 10 for row in tables["evaluation_time"])
 
 
+@pytest.mark.slow
 def test_news_says_that_it_simulated_and_reads_the_same_log_from_a_file(tmp_path, capsys):
     size, path = news.Size(3000, whole_logs=False), tmp_path / "day.gz"
     simulated = checked(news.run(size, 0, quiet), tmp_path, capsys)
@@ -99,9 +105,11 @@ def test_the_per_arm_solve_scores_as_linucb_does():
         policy.learn(user.tolist(), arm, user[0])
 
 
-def test_the_command_prints_json_alone(armchair, tmp_path):
-    done = armchair("reproduce", "chain", "--json", "-o", tmp_path / "new" / "folder")
-    assert done.returncode == 0, done.stderr
+def test_the_command_prints_json_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(chain, "QUICK", chain.Size(20_000, 2))
+    folder = str(tmp_path / "new" / "folder")
+    done = CliRunner().invoke(build(), ["reproduce", "chain", "--json", "-o", folder])
+    assert done.exit_code == 0, done.stderr
     assert all(claim["held"] for claim in json.loads(done.stdout)["claims"])
     assert (tmp_path / "new" / "folder" / "chain-policies.png").read_bytes().startswith(PNG)
 

@@ -80,6 +80,7 @@ def test_a_job_gives_the_commands_result_and_a_policy_to_promote(
         wait_for(all_swept)
 
 
+@pytest.mark.slow
 def test_a_sweep_from_the_operators_folder(serving, tmp_path):
     folder = tmp_path / "logs"
     (folder / "may").mkdir(parents=True)
@@ -102,6 +103,7 @@ def test_a_sweep_from_the_operators_folder(serving, tmp_path):
         ok(client.post(f"/v1/replays/{job['id']}/promote", json={"name": "best"}), 201)
 
 
+@pytest.mark.slow
 def test_a_live_policys_own_log_gives_another_policys_true_ctr(client):
     create(client, explore=0.5)
     visit(client, 600)
@@ -131,6 +133,7 @@ def test_a_bad_job_is_refused_at_once(client, change, status, expected):
     assert ok(client.get("/v1/replays")) == []
 
 
+@pytest.mark.slow
 def test_a_failed_job_names_the_upload_and_the_cause(serving):
     with serving(max_unpacked_mb=1, job_workers=2) as client:
         bad = upload(client, table(20) + b"\nphone,0.5,a,maybe\n", "C:\\logs\\day3.csv")
@@ -155,6 +158,7 @@ def test_the_queue_is_bounded_and_jobs_can_be_cancelled(serving, store):
         assert [job["status"] for job in ok(client.get("/v1/replays"))] == ["cancelled"] * 2
 
 
+@pytest.mark.slow
 def test_a_job_outlives_its_worker_its_server_and_a_lost_lease(serving, store, skip_ahead):
     with serving(**store) as client:
         job_id = submit(client, logs=[upload(client, table())], policies=["ucb"])
@@ -174,6 +178,7 @@ def test_a_job_outlives_its_worker_its_server_and_a_lost_lease(serving, store, s
         assert not client.portal.call(write, jobs.renew, abandoned)
 
 
+@pytest.mark.slow
 def test_the_operators_cluster_is_where_a_sweep_goes(serving):
     address = f"127.0.0.1:{free_port()}"
     with serving(cluster=f"tcp://{address}") as client:
@@ -182,6 +187,7 @@ def test_the_operators_cluster_is_where_a_sweep_goes(serving):
         assert address in job["error"]
 
 
+@pytest.mark.slow
 def test_a_job_that_runs_too_long_fails(serving):
     with serving(job_timeout_seconds=0.1) as client:
         job = job_in(client, submit(client, logs=[upload(client, table())], **SLOW))

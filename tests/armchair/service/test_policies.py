@@ -33,6 +33,7 @@ def test_the_default_kind_is_auto(client):
 
 
 @pytest.mark.parametrize("kind", ["linucb", "flinucb-sa"])
+@pytest.mark.slow
 def test_the_ctr_rises(client, kind):
     create(client, kind=kind)
     rewards = visit(client, 300)

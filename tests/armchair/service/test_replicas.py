@@ -135,6 +135,7 @@ def test_changes_to_policies_reach_the_other_replica(serving, store):
         wait_for(lambda: choice().status_code == 404)
 
 
+@pytest.mark.slow
 def test_no_decision_is_acknowledged_for_a_deleted_policy(serving, store, monkeypatch):
     monkeypatch.setattr("armchair.service.FOLLOW_SECONDS", 1000)
     with serving(**store) as one, serving(**store) as unaware:
@@ -150,6 +151,7 @@ def test_no_decision_is_acknowledged_for_a_deleted_policy(serving, store, monkey
         wait_for(lambda: not one.portal.call(read, policies.unpurged))
 
 
+@pytest.mark.slow
 def test_each_expired_event_is_closed_once(serving, store, skip_ahead):
     with contextlib.ExitStack() as stack:
         replicas = [stack.enter_context(serving(**store)) for _ in range(3)]

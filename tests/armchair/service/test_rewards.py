@@ -118,6 +118,7 @@ def test_the_export_has_each_decision_and_a_time_range(each_client):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_logged_probabilities_are_true(client, kind):
     create(client, kind=kind, explore=0.3, **({"arm": "a"} if kind == "fixed" else {}))
     visit(client, 12)

@@ -70,6 +70,7 @@ def test_a_state_in_use_or_missing_is_not_moved(postgres, tmp_path):
             move(source, target)
 
 
+@pytest.mark.slow
 def test_a_backup_taken_while_serving_is_a_state(serving, store, tmp_path):
     with serving(**store) as client:
         fill(client, job=False)
