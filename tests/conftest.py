@@ -17,7 +17,7 @@ os.environ["PYTHONPATH"] = os.pathsep.join([str(ROOT), str(ROOT / "app")])
 
 # Each starts a process, or reads a large file.
 SLOW_FIXTURES = {"armchair", "browser", "cluster", "postgres", "real_logs", "server"}
-# Simulations, studies of convergence, and tests that need SUMO, Dask or a compiler.
+# Long simulations, sweeps over every policy, and tests that need SUMO, Dask or a compiler.
 SLOW_FILES = {
     "test_auto.py",
     "test_bounds.py",
@@ -25,8 +25,13 @@ SLOW_FILES = {
     "test_closed_loop.py",
     "test_cluster.py",
     "test_coverage.py",
+    "test_exact.py",
     "test_flinucb_sa.py",
+    "test_invariants.py",
     "test_manual.py",
+    "test_report.py",
+    "test_screen.py",
+    "test_sgd.py",
     "test_traffic.py",
 }
 

@@ -25,7 +25,6 @@ def row_of(document, first_cell):
 
 
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.slow
 def test_any_result_makes_a_page_that_stands_alone(case):
     html = render(result_of(case), "armchair replay log")
     document = Document(html)
