@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from polars.io.plugins import register_io_source
 
-from replay.logs.converted.writer import convert
+from replay.logs.conversion import convert
 from replay.simulate import World
 
 ARMS = 40

@@ -6,17 +6,19 @@ from bandits.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from replay.evaluator import evaluate
+    from replay.logs.scanning import scan
     from replay.request import Request
     from replay.results.result import Result
     from replay.sweeps import sweep
 
-__all__ = ["Request", "Result", "evaluate", "sweep"]
+__all__ = ["Request", "Result", "evaluate", "scan", "sweep"]
 
 # Imported on first use, so that reading or simulating a log does not load the evaluator.
 _HOMES = {
     "Request": "request",
     "Result": "results.result",
     "evaluate": "evaluator",
+    "scan": "logs.scanning",
     "sweep": "sweeps",
 }
 __getattr__ = lazy_exports(__name__, _HOMES)

@@ -5,16 +5,15 @@ import math
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from bandits.errors import InputError
 from replay.estimators import ESTIMATORS
-from replay.faults import first_fault
+from replay.faults import checked
 from replay.logs.options import Metavar, Name, ReadOptions
 
-Model = TypeVar("Model", bound=BaseModel)
 Count = Annotated[int, Metavar("N")]
 _QUOTA = Path("/sys/fs/cgroup/cpu.max")  # "QUOTA PERIOD" or "max PERIOD"; set by `docker --cpus`
 
@@ -79,7 +78,7 @@ def checked_options(given: dict[str, Any]) -> tuple[Options, Resources]:
     """Share out keyword arguments between the two models."""
     resources = {key: value for key, value in given.items() if key in Resources.model_fields}
     options = {key: value for key, value in given.items() if key not in resources}
-    return _checked(Options, options), _checked(Resources, resources)
+    return checked(Options, options, Resources), checked(Resources, resources)
 
 
 def check_output(path: Path, option: str, logs: Iterable[Path]) -> None:
@@ -91,17 +90,6 @@ def check_output(path: Path, option: str, logs: Iterable[Path]) -> None:
         raise InputError(f"{option}: cannot write to {path}. Choose another place.")
     if path.exists() and any(path.samefile(log) for log in logs):
         raise InputError(f"{option}: {path} is the log itself. Choose another name.")
-
-
-def _checked(model: type[Model], given: dict[str, Any]) -> Model:
-    try:
-        return model(**given)
-    except ValidationError as error:
-        field, cause = first_fault(error)
-        if field not in model.model_fields:
-            known = ", ".join([*Options.model_fields, *Resources.model_fields])
-            cause = f"there is no such option; the options are {known}"
-        raise InputError(f"{field}: {cause}.") from None
 
 
 def usable_cores() -> int:

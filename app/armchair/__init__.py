@@ -10,11 +10,11 @@ import replay
 from bandits.version import VERSION
 
 __version__ = VERSION
-__all__ = ["InputError", "Result", "create", "evaluate", "load", "sweep"]
+__all__ = ["InputError", "Result", "create", "evaluate", "load", "scan", "sweep"]
 
 if TYPE_CHECKING:
     from bandits import InputError, create, load
-    from replay import Result, evaluate, sweep
+    from replay import Result, evaluate, scan, sweep
 else:  # Hidden from type checkers, which would else accept a misspelt name.
 
     def __getattr__(name):

@@ -1,59 +1,70 @@
 """A log, whatever its format, as a stream of events."""
 
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bandits.errors import InputError
 from replay.events import Events
-from replay.faults import flag
-from replay.logs.checksums import checksum
-from replay.logs.detection import detect
-from replay.logs.formats import reader_of
-from replay.logs.frames import is_frame
+from replay.logs.detection import Detected, find_log
+from replay.logs.formats.table import EventsTable
+from replay.logs.keywords import Sources
 from replay.logs.options import ReadOptions
-from replay.logs.paths import find_sources
-from replay.logs.reader import Reader
 from replay.logs.reading import Reading
-from replay.logs.source import Source
+from replay.logs.sources.checksums import checksum
+from replay.logs.sources.source import Source
+
+if TYPE_CHECKING:
+    from replay.logs.reader import Reader
+
+_PLAIN_RATIO = ("r6a", "r6b")
 
 
 class Log:
     """Opened by `open_log`. Its counts and warnings are complete once `batches` has ended."""
 
-    def __init__(self, format: str, reader: Reader, warnings: Sequence[str] = ()) -> None:
-        self.format = format
-        self._reader = reader
-        self._opening_warnings = warnings
+    def __init__(self, detected: Detected, keep_own: bool = False) -> None:
+        self.detected = detected
+        self.format = detected.format
         self._stop = threading.Event()
         self._current = Reading()
         self._finished: Reading | None = None
+        self.origin = self._check_alike()
+        # Events that are arrays already need no frame unless they are queried, and so no Polars.
+        is_direct = all(issubclass(kind, EventsTable) for kind in detected.classes.values())
+        self.reader = None if is_direct and not self.options.where else _reader(detected, keep_own)
 
     def batches(self, *, read_only: bool = False) -> Iterator[Events]:
         """Pass over the log. No batch is empty, and a log with no usable event is an error.
 
         `read_only` promises not to change the batches, which lets them share memory.
         """
-        total = sum(source.size for source in self.sources)
-        reading = Reading(self._reader.options.skip_bad, max(total, 1), stop=self._stop)
-        self._current = reading
         empty = True
-        for events in self._reader.batches(reading):
-            if len(events):
-                empty = False
-                yield events if read_only else events.unshared()
+        for events, _ in self.with_own_columns():
+            empty = False
+            yield events if read_only else events.unshared()
         if empty:
             where = ", ".join(self.names[:3]) + (", ..." if len(self.names) > 3 else "")
-            why = reading.warnings if reading.skipped else []
-            raise InputError(" ".join([f"{where or 'log'}: there are no usable events.", *why]))
+            which = " that meet --where" if self.options.where else ""
+            why = self._current.warnings if self.skipped else []
+            raise InputError(" ".join([f"{where}: there are no usable events{which}.", *why]))
+
+    def with_own_columns(self) -> Iterator[tuple[Events, Mapping[str, Any]]]:
+        """Each batch, with its rows of the columns that `scan` hands on."""
+        total = sum(source.size for source in self.sources)
+        reading = self._current = Reading(self.options.skip_bad, max(total, 1), stop=self._stop)
+        for events, own in self.reader.batches(reading) if self.reader else self._direct(reading):
+            if len(events):
+                yield events, own
         reading.done = reading.total
         self._finished = reading
 
     def with_choices(self, choices: Sequence[str]) -> "Log":
         """The same files, with these columns of choices."""
         options = self.options.model_copy(update={"choices": tuple(choices)})
-        return Log(self.format, type(self._reader)(self.sources, options), self._opening_warnings)
+        return Log(replace(self.detected, options=options))
 
     def stop(self) -> None:
         """From another thread, make `batches` raise `Stopped` at its next block."""
@@ -70,21 +81,21 @@ class Log:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self._opening_warnings, *(self._finished or self._current).warnings]
+        return [*self.detected.warnings, *(self._finished or self._current).warnings]
 
     @property
     def plain_ratio(self) -> bool:
         """Whether CTR is clicks ÷ matched whatever the pools' sizes, as is the custom on R6."""
-        return self._reader.plain_ratio
+        return self.origin in _PLAIN_RATIO
 
     @property
     def options(self) -> ReadOptions:
         """The options in force, with those that the format implies."""
-        return self._reader.options
+        return self.detected.options
 
     @property
     def sources(self) -> Sequence[Source]:
-        return self._reader.sources
+        return list(self.detected.classes)
 
     @property
     def files(self) -> list[Path]:
@@ -99,52 +110,41 @@ class Log:
     def checksum(self) -> str | None:
         return checksum(self.files)
 
+    def _direct(self, reading: Reading) -> Iterator[tuple[Events, Mapping[str, Any]]]:
+        for table, columns in self.detected.tables():
+            assert isinstance(table, EventsTable)
+            yield from table.batches(columns, reading)
 
-class _GivenEvents(Reader):
-    def __init__(self, events: Sequence[Events]) -> None:
-        super().__init__([], ReadOptions())
-        self._events = events
+    def _check_alike(self) -> str:
+        """Refuse what is wrong with any file before reading the first. Returns their origin."""
+        (first, origin, stated), *others = (
+            (table.source.name, table.origin or self.format, "propensity" in columns.roles)
+            for table, columns in self.detected.tables()
+        )
+        for name, its_origin, its_stated in others:
+            if its_stated != stated:
+                raise InputError(
+                    f"Of {first} and {name}, only one has a column of propensities. Add it to "
+                    "the other, or replay them apart."
+                )
+            if (its_origin in _PLAIN_RATIO) != (origin in _PLAIN_RATIO):
+                raise InputError(
+                    f"{first} and {name} come from different kinds of log, which are weighted "
+                    "differently. Replay them apart."
+                )
+        return origin
 
-    @classmethod
-    def recognises(cls, source: Source) -> bool:
-        return False
 
-    def batches(self, reading: Reading) -> Iterator[Events]:
-        reading.total = max(len(self._events), 1)
-        for events in self._events:
-            reading.advance(1)
-            yield events
+def _reader(detected: Detected, keep_own: bool) -> "Reader":
+    from replay.logs.reader import Reader
+
+    return Reader(detected, keep_own)
 
 
-def open_log(sources: Any, options: ReadOptions | None = None) -> Log:
+def open_log(sources: Sources, options: ReadOptions | None = None) -> Log:
     """Open paths, folders, globs, "-", `File`s, Polars or pandas frames, or `Events`."""
-    if isinstance(sources, Log):
-        return sources
-    options = options or ReadOptions()
-    given = listed(sources)
-    if all(isinstance(each, Events) for each in given):
-        return Log("events", _GivenEvents(given))
-    found = detect(find_sources(given, options.encoding), options)
-    reader = reader_of(found.format)
-    if not reader.has_columns:
-        _refuse_columns(found.format, found.sources[0], options)
-    return Log(reader.reported_as or found.format, reader(found.sources, options), found.warnings)
-
-
-def listed(sources: Any) -> list[Any]:
-    single = isinstance(sources, (str, bytes)) or is_frame(sources)
-    given = list(sources) if isinstance(sources, Iterable) and not single else [sources]
-    if not given:
-        raise InputError("No log was given. Name at least one file.")
-    return given
-
-
-def _refuse_columns(format: str, source: Source, options: ReadOptions) -> None:
-    """An option that would change nothing is refused, lest the user think that it did."""
-    for name in ("arm", "reward", "propensity", "pool", "context", "choices", "arm_features"):
-        if getattr(options, name):
-            option = "A column: policy" if name == "choices" else flag(name)
-            raise InputError(
-                f"{option} is for tables with named columns, but {source.name} is in the format "
-                f"{format}, which fixes what each field means. Leave it out."
-            )
+    if not isinstance(sources, Log):
+        return Log(find_log(sources, options or ReadOptions()))
+    if options and options.where not in (None, sources.options.where):
+        raise InputError("where: the log is open already. Give the condition to open_log.")
+    return sources

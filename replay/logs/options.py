@@ -11,7 +11,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 from pydantic.fields import FieldInfo
 
-from replay.logs.formats import FORMATS
+from replay.logs.format_list import FORMATS
+
+COLUMN_OPTIONS = ("arm", "reward", "propensity", "pool", "context", "arm_features")
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,13 @@ class ReadOptions(BaseModel):
     @classmethod
     def _listed(cls, value: Any) -> Any:
         return (value,) if isinstance(value, str) else () if value is None else value
+
+    @field_validator("where")
+    @classmethod
+    def _not_blank(cls, text: str | None) -> str | None:
+        if text is not None and not text.strip():
+            raise ValueError("the condition is empty")
+        return text
 
     @field_validator("format")
     @classmethod

@@ -6,13 +6,13 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from bandits.errors import InputError
-from replay.logs.detection import detect
-from replay.logs.formats import reader_of
-from replay.logs.log import listed
+from replay.logs.columns import USUAL_NAMES, find_role, with_context
+from replay.logs.detection import Detected, find_log
+from replay.logs.formats.table import Table
+from replay.logs.keywords import Sources
 from replay.logs.options import ReadOptions
-from replay.logs.paths import find_sources
 from replay.logs.reading import BadRecord
-from replay.logs.source import Source
+from replay.logs.values import as_pool, as_text, whole
 
 _LONGEST_TEXT = 200
 
@@ -32,45 +32,36 @@ class Preview:
         return asdict(self)
 
 
-def preview(sources: Any, options: ReadOptions | None = None, rows: int = 10) -> Preview:
+def preview(sources: Sources, options: ReadOptions | None = None, rows: int = 10) -> Preview:
     """Describe the first file. Only an empty file or an unknown format raises `InputError`."""
-    from replay.logs.tables.reader import TableReader
-
-    options = options or ReadOptions()
-    found = detect(find_sources(listed(sources), options.encoding), options)
-    reader, source = reader_of(found.format), found.sources[0]
-    if issubclass(reader, TableReader):
-        return _table(found.format, source, reader.with_defaults(options), rows)
-    if source.is_parquet:
-        from replay.logs.converted.file import ConvertedFile
-        from replay.logs.parquet import parquet_errors, scan
-
-        choices = ConvertedFile(source).summary.choices
-        with parquet_errors(source):
-            first = scan(source).select("arm", "reward").head(rows).collect()
-        texts = [list(map(_text, row)) for row in first.rows()]
-        return Preview("parquet", False, first.columns, texts, choices=choices)
-    lines = [[_text(line)] for line in source.first_lines[:rows]]
-    return Preview(found.format, False, ["line"], lines)
+    return describe(find_log(sources, options or ReadOptions()), rows)
 
 
-def _table(format: str, source: Source, options: ReadOptions, count: int) -> Preview:
-    from replay.logs.tables.columns import USUAL_NAMES, find_role, resolve, with_context
-    from replay.logs.tables.table import open_table
+def describe(log: Detected, count: int = 10) -> Preview:
+    source, kind = next(iter(log.classes.items()))
+    table = kind(source, log.options)
+    if table.choosable:
+        return _choosable(log.format, table, count)
+    if not source.is_parquet and source.frame is None:
+        lines = [[_text(line)] for line in source.first_lines[:count]]
+        return Preview(log.format, False, ["line"], lines)
+    rows = [[_text(row["arm"]), _text(row["reward"])] for row in table.sample(count)]
+    return Preview(log.format, False, ["arm", "reward"], rows, choices=list(table.choices))
 
-    table = open_table(source, options)
-    names = [name for name in table.names if name]
+
+def _choosable(format: str, table: Table, count: int) -> Preview:
+    names, where = [name for name in table.names if name], table.source.name
     sample = [{name: _at(row, name) for name in names} for row in table.sample(100)]
     roles: dict[str, str | None] = dict.fromkeys(USUAL_NAMES)
     context: list[str] = []
     problem = None
     for role in roles:
         with contextlib.suppress(InputError):
-            roles[role] = find_role(role, names, options, source.name)
+            roles[role] = find_role(role, names, table.options, where)
     known = {role: name for role, name in roles.items() if name}
     try:
-        context += with_context(known, {}, names, options.context, source.name).context
-        resolve(table.names, options, source.name)
+        context += with_context(known, names, table.options.context, where).context
+        table.columns()
     except InputError as error:
         problem = str(error)
     others = [name for name in names if name not in {*known.values(), *context}]
@@ -82,14 +73,8 @@ def _table(format: str, source: Source, options: ReadOptions, count: int) -> Pre
 def _naming_arms(
     sample: list[dict[str, Any]], roles: dict[str, str], names: list[str]
 ) -> list[str]:
-    from replay.logs.tables.values import as_id, as_pool
-
     def ids(values: Any) -> list[str]:
-        found = []
-        for value in values:
-            with contextlib.suppress(BadRecord):
-                found.append(as_id(value).strip())
-        return found
+        return [text.strip() for text in map(as_text, values) if text]
 
     arms = set(ids(row.get(roles.get("arm", "")) for row in sample))
     for row in sample if "pool" in roles else ():
@@ -111,5 +96,5 @@ def _at(row: Any, name: str) -> Any:
 def _text(value: Any) -> str:
     if isinstance(value, (dict, list, bool)):
         value = json.dumps(value, ensure_ascii=False, default=str)
-    text = "" if value is None else str(value).encode(errors="backslashreplace").decode()
+    text = "" if value is None else whole(value)
     return text if len(text) <= _LONGEST_TEXT else text[: _LONGEST_TEXT - 1] + "…"

@@ -1,31 +1,219 @@
-"""The contract that every reader meets."""
+"""The one path from a log's files to its events: chunks, the condition, and then arrays."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
+import numpy as np
+import polars as pl
+
+from bandits.arrays import Flags
+from bandits.errors import InputError
 from replay.events import Events
-from replay.logs.options import ReadOptions
-from replay.logs.reading import Reading
-from replay.logs.source import Source
+from replay.logs.arm_features import read_arm_features
+from replay.logs.columns import Columns, find, folded, named
+from replay.logs.detection import Detected
+from replay.logs.formats.column_types import ColumnTypes
+from replay.logs.formats.table import EventsTable, Table
+from replay.logs.frames.assembly import Outcomes, assemble
+from replay.logs.frames.chunk import Chunk, ContextColumn
+from replay.logs.frames.condition import Condition
+from replay.logs.frames.event_frames import column_named, schema_of
+from replay.logs.frames.pools import Arms, arm_features_in
+from replay.logs.frames.series import own_categories, texts
+from replay.logs.hints import Categories, lookalikes
+from replay.logs.limits import MAX_POOL
+from replay.logs.reading import Reading, quoted
+from replay.logs.sources.source import File, Source
+from replay.logs.values import NO_FEATURES, Features
+
+_TIMES = ("time", "timestamp")
+_OUTCOMES = ("arm", "reward", "propensity")
 
 
-class Reader(ABC):
-    """Reads files of one format as one stream. To add one, list its class in `formats.py`."""
+class Reader:
+    """Makes a first pass where it needs every arm, or the types of a text file's columns.
 
-    plain_ratio = False  # whether, by the format's convention, CTR ignores the size of the pool
-    has_columns = False  # whether options such as --arm and --context apply
-    mixes = False  # whether its files can share a stream with those of other formats that mix
-    reported_as: str | None = None  # the format's name in results, if not the one it is listed by
+    With `keep_own`, it reads the tables' own columns too, and not only those that an option names.
+    """
 
-    def __init__(self, sources: Sequence[Source], options: ReadOptions) -> None:
-        self.sources = sources
-        self.options = options
+    def __init__(self, log: Detected, keep_own: bool = False) -> None:
+        self._log, self._keep_own = log, keep_own
+        self._where = Condition(log.options.where) if log.options.where else None
+        self.types = ColumnTypes()
+        self._arms: Arms | None = None
+        self._warnings: list[str] = []
+        self._needs_types = self._needs_arms = False
+        for place, (table, columns) in enumerate(self.tables()):
+            if place == 0:
+                self._warnings += table.hints(columns) + self._doubts(columns)
+            self._needs_types |= table.needs_survey(columns)
+            self._needs_arms |= "pool" not in columns.roles
 
-    @classmethod
-    @abstractmethod
-    def recognises(cls, source: Source) -> bool:
-        """Whether the file starts like this format, even if a few of its lines are bad."""
+    @cached_property
+    def arm_features(self) -> Source | None:
+        options = self._log.options
+        if options.arm_features:
+            return Source(File(options.arm_features), options.encoding)
+        beside = self._log.convention.arm_features_beside(list(self._log.classes))
+        return None if beside is None else Source(File(beside))
 
-    @abstractmethod
-    def batches(self, reading: Reading) -> Iterator[Events]:
-        """Pass over the files once, and tell `reading` of whatever is left out."""
+    def tables(self) -> Iterator[tuple[Table, Columns]]:
+        for table, columns in self._log.tables():
+            yield table, replace(columns, own=self._own(table, columns) | columns.own)
+
+    def batches(self, reading: Reading) -> Iterator[tuple[Events, Mapping[str, Any]]]:
+        """Each batch of events, and its rows of the tables' own columns."""
+        arms = self.settle(reading)
+        for warning in self._warnings:
+            reading.warn(warning)
+        categories, typed = Categories(), False
+        for table, columns, chunk, outcomes in self._chunks(reading):
+            events, kept = assemble(chunk, outcomes, arms, columns.choices, reading)
+            if self.arm_features and (lacking := set(events.item_ids) - arms.features.keys()):
+                reading.warn(
+                    f"The arm {quoted(min(lacking))} has no row in the table of arm features, and "
+                    "so has none. There may be more such arms.",
+                    "arm features",
+                )
+            categories.note(events.feature_names if self._log.convention.checks_categories else ())
+            typed = table.typed
+            yield events, chunk.own.filter(kept).to_dict() if self._keep_own else {}
+        for warning in categories.warnings(typed):
+            reading.warn(warning)
+
+    def settle(self, reading: Reading) -> Arms:
+        """Make the first passes, if they are still to be made."""
+        if self._arms is not None:
+            return self._arms
+        features: dict[str, Features] = {}
+        warnings: list[str] = []
+        if self.arm_features:
+            features, warnings = read_arm_features(self.arm_features, self._log.options)
+        # A condition needs the types, and the arms are those of the rows that meet it.
+        first_passes = (
+            [self._needs_types, self._needs_arms]
+            if self._where
+            else [self._needs_types or self._needs_arms, False]
+        )
+        reading.total *= 1 + sum(first_passes)
+        reading.counting, self.types = False, ColumnTypes()
+        every: set[str] = set()
+        for needed in first_passes:
+            every = self._survey(features, reading) if needed else every
+            self.types.settled = True
+        reading.counting = True
+        self._warnings += warnings + self.types.warnings + lookalikes("arms", every)
+        self._arms = Arms(sorted(every), features)
+        return self._arms
+
+    def _survey(self, features: dict[str, Features], reading: Reading) -> set[str]:
+        every: set[str] = set()
+        for table, columns, chunk, outcomes in self._chunks(reading):
+            if self._where and not self.types.settled:
+                continue
+            chunk.report(reading)
+            if "pool" in columns.roles:
+                continue
+            sound = chunk.sound()
+            every.update(
+                outcomes.ids[code] for code in np.flatnonzero(np.bincount(outcomes.arms[sound]))
+            )
+            if "arm_features" in columns.roles:
+                codes, stated = chunk.decode(
+                    chunk.roles["arm_features"], arm_features_in, NO_FEATURES
+                )
+                last = dict(zip(outcomes.arms.tolist(), codes.tolist(), strict=True))
+                features |= {outcomes.ids[arm]: stated[code] for arm, code in last.items()}
+            if len(every) > MAX_POOL:
+                raise InputError(
+                    f"{table.source.name}: the column {quoted(columns.roles['arm'])} has more "
+                    f"than {MAX_POOL:,} arms, the limit for one pool. Check that it is the "
+                    "arm (--arm), or name a column with the arms on offer (--pool)."
+                )
+        return every
+
+    def _chunks(self, reading: Reading) -> Iterator[tuple[Table, Columns, Chunk, Outcomes]]:
+        rows = 0
+        for table, columns in self.tables():
+            for chunk in _chunks_of(table, columns, self.types, reading):
+                if "time" not in chunk.own.columns and (self._where or self._keep_own):
+                    chunk.own = pl.DataFrame(
+                        {"time": np.arange(rows, rows + len(chunk)), **chunk.own.to_dict()}
+                    )
+                rows += len(chunk)
+                outcomes = Outcomes(chunk, self._log.convention.reward_may_lack)
+                if self._where and self.types.settled:
+                    chunk = chunk.filter(_holds(self._where, chunk, outcomes))
+                    outcomes = Outcomes(chunk, self._log.convention.reward_may_lack)
+                if len(chunk):
+                    yield table, columns, chunk, outcomes
+
+    def _own(self, table: Table, columns: Columns) -> dict[str, str]:
+        """The columns to read as they are, by the name under which they are wanted."""
+        names, where = table.names, table.source.name
+        own = {}
+        if self._keep_own:
+            used = tuple(f"{name}." for name in columns.roles.values())
+            kept = [
+                name for name in table.own_columns() if name and not f"{name}.".startswith(used)
+            ]
+            own = {name: name for name in kept if kept.count(name) == 1 and folded(name) != "time"}
+        for name in [*(self._where.columns if self._where else ()), *["time"] * self._keep_own]:
+            if name == "time":
+                found = next(filter(None, (find(each, names, where) for each in _TIMES)), None)
+                own |= {name: found} if found else {}
+            elif name in _OUTCOMES and name in columns.roles:
+                found = find(name, names, where)
+                own |= {name: found} if found and found != columns.roles[name] else {}
+            else:
+                own[name] = named(
+                    name, [*names, *{"time", "arm", "reward"} - {*names}], where, "--where"
+                )
+        return own
+
+    def _doubts(self, columns: Columns) -> list[str]:
+        used = (
+            {columns.own.get(name, name) for name in self._where.columns} if self._where else set()
+        )
+        return [
+            f"--where looks at the {role}, which was not known before the choice. The rows that "
+            "are left are no fair sample, so the estimates may be biased."
+            for role in _OUTCOMES
+            if role in columns.roles and used & {role, columns.roles[role]}
+        ]
+
+
+def _holds(where: Condition, chunk: Chunk, outcomes: Outcomes) -> Flags:
+    numbers = {"reward": outcomes.rewards, "propensity": outcomes.propensities}
+    columns = {
+        name: pl.Series(each, nan_to_null=True)
+        for name, each in numbers.items()
+        if each is not None
+    }
+    columns["arm"] = texts([id or None for id in outcomes.ids], pl.String).gather(outcomes.arms)
+    return where.holds(pl.DataFrame(columns | chunk.own.to_dict()))
+
+
+def _chunks_of(
+    table: Table, columns: Columns, types: ColumnTypes, reading: Reading
+) -> Iterator[Chunk]:
+    if not isinstance(table, EventsTable):
+        yield from table.chunks(columns, types, reading)
+        return
+    schema = schema_of(table.parts, own_categories())
+    for events, own in table.batches(columns, reading):
+        if len(events):
+            frame = pl.DataFrame(
+                column_named(name, dtype, events) for name, dtype in schema.items()
+            )
+            choices = {name: column_named(name, pl.String, events) for name in events.choices}
+            context = ContextColumn("", frame.drop_in_place("context"))
+            yield Chunk(
+                table.source,
+                np.arange(len(events)),
+                frame,
+                [context],
+                pl.DataFrame({**own, **choices}),
+            )

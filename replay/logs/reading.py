@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from bandits.arrays import Bytes
 from bandits.errors import InputError
-from replay.logs.source import Source
+from replay.logs.sources.source import Source
 
 NOT_IN_POOL = "the shown arm is not in the pool, so no policy can match it"
 
@@ -32,6 +32,7 @@ class Reading:
     done: float = 0
     stop: threading.Event = field(default_factory=threading.Event)
     skipped: int = 0
+    counting: bool = True  # not in a first pass, whose rows all come again
     _skips: dict[str, _Skips] = field(default_factory=dict)
     _warnings: dict[str, str] = field(default_factory=dict)
 
@@ -70,6 +71,11 @@ class Reading:
         """Count well-formed events that cannot be used. `line` is that of the first."""
         self._count(reason, source.place(line), count)
 
+    def take_over(self, skipped: int, warnings: list[str]) -> None:
+        """What an earlier reading of the same events found."""
+        self.skipped += skipped
+        self._warnings |= {warning: warning for warning in warnings}
+
     def warn(self, message: str, topic: str | None = None) -> None:
         """Give a warning once, or once for its topic."""
         self._warnings.setdefault(topic or message, message)
@@ -81,8 +87,9 @@ class Reading:
         return [*self._warnings.copy().values(), *(_describe(*each) for each in skips)]
 
     def _count(self, reason: str, first: str, count: int) -> None:
-        self.skipped += int(count)
-        self._skips.setdefault(reason, _Skips(first)).count += int(count)
+        if self.counting:
+            self.skipped += int(count)
+            self._skips.setdefault(reason, _Skips(first)).count += int(count)
 
 
 def _describe(reason: str, skips: _Skips) -> str:

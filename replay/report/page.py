@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from replay.logs.checksums import checksum
+from replay.logs.sources.checksums import checksum
 from replay.report import details
 from replay.report.heat import heat_maps
 from replay.report.standings import Json, Standings

@@ -46,9 +46,13 @@ def check_calls_still_fit(then, now):
 def test_a_name_takes_the_calls_that_it_took(name):
     thing, (module, _, attribute) = pkgutil.resolve_name(name), name.partition(":")
     assert attribute in getattr(importlib.import_module(module), "__all__", [attribute])
+    if hasattr(thing, "model_rebuild"):
+        thing.model_rebuild()  # Until a model is first used, it shows its parent's signature.
     for member, then in LIBRARY[name].items():
         if member and module == "bandits.models":
             continue  # A model's methods are parts of the compiled loops, which alone call them.
+        if name == "replay.logs:Log" and not member:
+            continue  # Only `open_log` makes one: its arguments were never public.
         assert not member or member in surface.members(thing)
         if then is not None:
             check_calls_still_fit(then, surface.parameters(getattr(thing, member, thing)))

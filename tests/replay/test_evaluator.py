@@ -10,8 +10,7 @@ from pydantic import ValidationError
 from bandits import CONSTANT, Arm, InputError, create
 from replay import Request, evaluate
 from replay.events import Events
-from replay.logs import Log, ReadOptions
-from replay.logs.reader import Reader
+from replay.logs import open_log
 from tests.replay.helpers import events_of, in_blocks, simulated, timeless
 
 CTR = [[0.1, 0.3, 0.2], [0.4, 0.1, 0.2]]
@@ -34,19 +33,15 @@ class Greedy:
         self.rewards.setdefault((*context, arm), [1]).append(reward)
 
 
-class Endless(Reader):
+class Endless(list):
     """A log that never ends, and counts the batches read."""
 
     read = 0
 
-    @classmethod
-    def recognises(cls, source):
-        return False
-
-    def batches(self, reading):
+    def __iter__(self):
         while True:
             self.read += 1
-            yield simulated(50, CTR)
+            yield self[0]
 
 
 class Cancelled(Exception):
@@ -140,9 +135,11 @@ def test_reading_stays_just_ahead_and_a_run_can_be_cancelled():
         if policy.calls > 200:
             raise Cancelled
 
-    policy, reader, before = Slow(), Endless([], ReadOptions()), set(threading.enumerate())
+    policy, reader, before = Slow(), Endless([simulated(50, CTR)]), set(threading.enumerate())
+    log = open_log(reader[0])
+    log.sources[0].frame = reader
     with pytest.raises(Cancelled):
-        evaluate(Log("endless", reader), [policy, "random"], progress=cancel)
+        evaluate(log, [policy, "random"], progress=cancel)
     for thread in set(threading.enumerate()) - before:
         thread.join(60)
         assert not thread.is_alive()

@@ -19,10 +19,10 @@ def convert(
     ],
     **options: Any,
 ) -> None:
-    """Write a log as Parquet, which replays to the same result, faster and with no option."""
-    from replay.logs.converted import writer
+    """Write a log as plain Parquet, which replays to the same result with no option."""
+    from replay.logs import conversion
 
-    summary = writer.convert(logs, output, checked(ReadOptions, options))
+    summary = conversion.convert(logs, output, checked(ReadOptions, options))
     for warning in summary.warnings:
         print(f"Warning: {printable(warning)}", file=sys.stderr)
     skipped = f", and skipped {summary.skipped:,}" if summary.skipped else ""

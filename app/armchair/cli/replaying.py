@@ -14,8 +14,8 @@ from armchair.cli.table import show
 from bandits.errors import InputError
 from bandits.files import replacing
 from bandits.jit import on_first_compile
-from replay.logs.checksums import checksum_ahead
-from replay.logs.paths import find_sources
+from replay.logs.sources.checksums import checksum_ahead
+from replay.logs.sources.paths import find_sources
 from replay.options import Options, Resources, check_output
 from replay.results.ranking import ranking
 from replay.wording import printable

@@ -14,7 +14,7 @@ from armchair.console import sample
 from armchair.console.pages import Posted, go, link, page, page_router
 from armchair.service import Service
 from bandits.errors import InputError
-from replay.logs.paths import natural_order
+from replay.logs.sources.paths import natural_order
 
 router = page_router()
 

@@ -17,7 +17,7 @@ from bandits.errors import InputError
 from replay.adapters.candidates import COLUMN, DEFAULTS
 from replay.estimators import ESTIMATORS
 from replay.logs import Preview, ReadOptions, preview
-from replay.logs.formats import FORMATS
+from replay.logs.format_list import FORMATS
 from replay.logs.options import metavar
 from replay.options import Options
 

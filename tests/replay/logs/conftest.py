@@ -1,6 +1,6 @@
 import pytest
 
-from replay.logs import source
+from replay.logs.sources import source
 
 
 @pytest.fixture

@@ -1,16 +1,15 @@
 import gzip
 import json
-from dataclasses import replace
 from pathlib import Path
 
+import duckdb
 import numpy as np
 import polars as pl
 import pytest
 
 from bandits.errors import InputError
 from replay.logs import File, ReadOptions, open_log
-from replay.logs.builder import EventsBuilder
-from replay.logs.converted.writer import convert
+from replay.logs.conversion import convert
 from tests.replay.logs.helpers import (
     SHOP_CONTEXT,
     as_jsonl,
@@ -58,23 +57,31 @@ def test_a_table_keeps_its_context_and_the_columns_that_name_arms(tmp_path, smal
     expected = events_in(original, choices="candidate", **options)
     assert events_in(converted, choices="candidate") == expected
     assert events_in(converted, choices="candidate", format="parquet", **options) == expected
-    with pytest.raises(InputError, match="Leave out --context"):
-        events_in(converted, context="device")
-    with pytest.raises(InputError, match='"visits" was not kept'):
-        events_in(converted, choices="visits")
+    assert events_in(converted, context="visits") == events_in(
+        original, pool="offered", context="visits"
+    )
 
 
-def test_other_programs_see_a_row_per_event_but_may_not_rewrite_it(tmp_path):
-    path = tmp_path / "log.parquet"
-    convert(write(tmp_path / "log", R6A), path)
-    frame, footer = pl.read_parquet(path), pl.read_parquet_metadata(path)
-    assert frame.select("arm", "reward").rows() == [("11", 0), ("12", 1)]
-    edits = [frame[1:], frame[:1], frame.with_columns(reward=0.5)]
-    for changed, metadata in [(frame, None), *((edit, footer) for edit in edits)]:
-        changed.write_parquet(path, metadata=metadata)
-        with pytest.raises(InputError, match="filtered or rewritten"):
-            events_in(path)
-    frame.write_parquet(path, metadata={"armchair": json.dumps({"version": 2})})
+@pytest.mark.parametrize("format", LOGS)
+def test_other_programs_may_filter_and_rewrite_it(tmp_path, format):
+    path, copy = tmp_path / "log.parquet", tmp_path / "copy.parquet"
+    convert(write(tmp_path / "log", LOGS[format]), path)
+    events, log = read(path)
+    frame = pl.read_parquet(path)
+    assert frame.select("event", "arm", "reward", "weight").rows() == [
+        (number, event.arm, event.reward, event.weight) for number, event in enumerate(events)
+    ]
+    frame.filter(pl.col("event") % 2 == 1).write_parquet(copy)
+    assert events_in(copy) == events[1::2]
+    with duckdb.connect() as database:
+        database.read_parquet(str(path)).filter("event % 2 = 1").write_parquet(str(copy))
+    filtered, new = read(copy)
+    assert (filtered, new.plain_ratio, new.skipped) == (events[1::2], log.plain_ratio, 0)
+
+
+def test_a_newer_file_is_refused(tmp_path):
+    convert(write(tmp_path / "log", R6A), path := tmp_path / "log.parquet")
+    pl.read_parquet(path).write_parquet(path, metadata={"armchair": json.dumps({"version": 3})})
     with pytest.raises(InputError, match="newer Armchair"):
         events_in(path)
 
@@ -89,22 +96,20 @@ def test_batches_longer_than_a_chunk(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "damage",
+    ("edit", "cause"),
     [
-        lambda events: replace(events, feature_names=["x"]),
-        lambda events: replace(events, item_ids=["a", "a"]),
-        lambda events: replace(events, rewards=np.array([np.nan])),
-        lambda events: replace(
-            events, contexts=events.contexts._replace(features=np.zeros(2, "i"))
-        ),
+        ({"reward": float("nan")}, "expected a finite number"),
+        ({"weight": 0.0}, "expected a weight"),
+        ({"pool": pl.lit(["11", "11"]), "arm_features": None}, "in the pool twice"),
+        ({"pool": pl.col("pool").list.head(1)}, "differ in length"),
+        ({"arm_features": pl.col("arm_features").list.eval(pl.element() + "x")}, "not valid JSON"),
+        ({"context": pl.lit([{"feature": "x", "value": float("inf")}])}, "expected a finite"),
     ],
 )
-def test_an_inconsistent_batch_never_reaches_a_kernel(tmp_path, damage):
-    builder = EventsBuilder()
-    builder.add({"x": 1, "y": 2}, ["a", "b"], "b", 1)
-    convert([damage(builder.build())], tmp_path / "log.parquet")
-    with pytest.raises(InputError, match="damaged"):
-        events_in(tmp_path / "log.parquet")
+def test_an_edit_that_makes_no_event_never_reaches_a_kernel(tmp_path, edit, cause):
+    convert(write(tmp_path / "log", R6A), path := tmp_path / "log.parquet")
+    with pytest.raises(InputError, match=f"row 1: .*{cause}"):
+        events_in(pl.read_parquet(path).with_columns(**edit))
 
 
 def test_a_failure_leaves_the_old_file_and_nothing_else(tmp_path, small_blocks):
@@ -154,6 +159,20 @@ def test_a_file_of_version_1_still_reads(tmp_path):
     events, log = read(Path(__file__).with_name("converted-v1.parquet"))
     assert events == events_in(write(tmp_path / "log", LOGS["dsjson"]))
     assert log.skipped == 5
+
+
+def test_a_file_of_version_1_can_be_queried_and_converted_but_not_rewritten(tmp_path):
+    path, copy = Path(__file__).with_name("converted-v1.parquet"), tmp_path / "copy.parquet"
+    events = events_in(path)
+    assert events_in(path, where="time >= 3") == events[3:]
+    convert(path, copy)
+    assert events_in(copy) == events and read(copy)[1].skipped == 5
+    frame, footer = pl.read_parquet(path), pl.read_parquet_metadata(path)
+    edits = [frame[1:], frame[:1], frame.with_columns(reward=0.5)]
+    for changed, metadata in [(frame, None), *((edit, footer) for edit in edits)]:
+        changed.write_parquet(copy, metadata=metadata)
+        with pytest.raises(InputError, match="filtered or rewritten"):
+            events_in(copy)
 
 
 def test_changing_one_batch_changes_no_other(tmp_path):

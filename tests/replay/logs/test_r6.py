@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bandits import InputError
-from replay.logs import ReadOptions, open_log, source
+from replay.logs import ReadOptions, open_log
+from replay.logs.sources import source
 from replay.simulate import World
 
 A = "1241160900 7 0 |user 2:0.25 3:.5 1:1.000000 |7 2:0.5 6:1e-1 1:1.0 |8 3:-2 1:1.0\n"

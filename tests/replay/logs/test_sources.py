@@ -12,8 +12,9 @@ import pytest
 import zstandard
 
 from bandits.errors import InputError
-from replay.logs import File, ReadOptions, open_log, preview, source
+from replay.logs import File, ReadOptions, open_log, preview
 from replay.logs.reading import Stopped
+from replay.logs.sources import source
 from tests.replay.logs.helpers import as_jsonl, events_in, read, write
 from tests.replay.logs.test_json_lines import served
 from tests.replay.logs.test_vowpal import decision
@@ -137,11 +138,10 @@ def test_progress_rises_and_a_log_can_be_stopped(tmp_path, small_blocks):
         next(log.batches())
 
 
-def test_r6_and_csv_logs_do_not_import_polars(tmp_path):
-    files = [str(write(tmp_path / format, LOGS[format])) for format in ("r6b", "csv")]
+def test_plain_r6_does_not_wait_for_polars(tmp_path):
     script = (
         "import sys; from replay.logs import open_log\n"
-        f"for file in {files}: list(open_log(file).batches())\n"
+        f"list(open_log({str(write(tmp_path / 'log', LOGS['r6b']))!r}).batches())\n"
         "assert 'polars' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -1,1 +1,0 @@
-"""The Parquet files that `armchair convert` writes."""

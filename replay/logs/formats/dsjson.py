@@ -1,0 +1,184 @@
+"""DSJSON, which Vowpal Wabbit reads and Azure Personalizer exports."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from bandits.arrays import Flags, Indices, Vector
+from bandits.features import Arm
+from replay.logs.columns import Columns
+from replay.logs.formats.column_types import ColumnTypes
+from replay.logs.formats.fields import Fields
+from replay.logs.formats.json_lines import JsonLines, parsed
+from replay.logs.formats.table import FixedTable
+from replay.logs.formats.vowpal_actions import NO_LABEL, action_of, kept_apart
+from replay.logs.frames.chunk import Chunk
+from replay.logs.frames.series import objects, starts_of, texts
+from replay.logs.reading import BadRecord, Reading, quoted
+from replay.logs.sources.source import Source
+from replay.logs.values import (
+    as_features,
+    as_id,
+    as_number,
+    as_propensity,
+    from_json,
+    key_of_json,
+    objects_in,
+)
+
+_COST, _PROBABILITY, _ACTIONS = "_label_cost", "_label_probability", "c._multi"
+_OTHER_KEYS = (_ACTIONS, "_labelIndex", "a", "p", "o", "pdrop", "_skipLearn", "DeferredAction")
+_NUMERIC = {_COST: True, _PROBABILITY: True} | dict.fromkeys(_OTHER_KEYS, False)
+
+
+class DsJson(FixedTable, JsonLines):
+    mixes = False
+    whole_context = "c"
+    parts = ("arm", "reward", "propensity", "weight", "pool", "arm_features", "context")
+
+    @classmethod
+    def recognises(cls, source: Source) -> bool:
+        contexts = (record.get("c") for record in objects_in(source.first_lines))
+        return any(isinstance(context, dict) and "_multi" in context for context in contexts)
+
+    def is_feature(self, key: str) -> bool:
+        return not key.startswith("_")
+
+    def chunks(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Chunk]:
+        columns = replace(columns, roles={key: key for key in _NUMERIC}, context=("c",))
+        for fields in self.fields(_NUMERIC, columns, types, reading):
+            yield _decisions(fields, reading)
+
+
+def _decisions(fields: Fields, reading: Reading) -> Chunk:
+    chunk = fields.chunk
+    kept = np.ones(len(chunk), np.bool_) if chunk.unreadable is None else ~chunk.unreadable
+    costs = fields.numbers(_COST, _unless_null(lambda cost: as_number(cost, _COST)))
+    unlabelled = costs.is_null().to_numpy() & chunk.sound()
+    chunk.skip(kept, _is_true(fields, "_skipLearn"), "marked _skipLearn", reading)
+    chunk.skip(kept, _never_activated(fields), "deferred and never activated", reading)
+    chunk.skip(kept, unlabelled, NO_LABEL, reading)
+    chosen, propensities = _labels(fields, kept)
+    pools, arms = _offers(fields, chosen, reading)
+    codes, weights = chunk.decode(fields.text("pdrop"), parsed(_weight), 1.0)
+    chunk.roles = pl.DataFrame(
+        {
+            "arm": arms,
+            "reward": 0.0 - costs,
+            "propensity": propensities,
+            "weight": np.array(weights)[codes],
+            "pool": pools,
+        }
+    )
+    return chunk.filter(kept)  # An event that is skipped anyway need not be complete.
+
+
+def _unless_null(read: Callable[[Any], float]) -> Callable[[str | None], float | None]:
+    return parsed(lambda value: None if value is None else read(value))
+
+
+def _weight(pdrop: Any) -> float:
+    dropped = 0.0 if pdrop is None else as_number(pdrop, "pdrop")
+    if not 0 <= dropped < 1:
+        raise BadRecord(f"expected a pdrop in [0, 1), found {quoted(pdrop)}")
+    return 1 / (1 - dropped)
+
+
+def _is_true(fields: Fields, key: str) -> Flags:
+    codes, flags = fields.chunk.decode(
+        fields.text(key), parsed(lambda value: value in (True, "true")), False
+    )
+    return np.array(flags)[codes]
+
+
+def _lists_at(fields: Fields, key: str, rows: list[int]) -> Iterator[list[Any]]:
+    """Lists that differ in every row are read only for the rows that need them."""
+    for text in fields.text(key).gather(rows):
+        try:
+            value = text and from_json(text)
+        except BadRecord:
+            value = None
+        yield value if isinstance(value, list) else []
+
+
+def _never_activated(fields: Fields) -> Flags:
+    waiting = _is_true(fields, "DeferredAction")
+    rows = np.flatnonzero(waiting).tolist()
+    for row, listed in zip(rows, _lists_at(fields, "o", rows), strict=True):
+        outcomes = (each for each in listed if isinstance(each, dict))
+        waiting[row] = not any(outcome.get("ActionTaken") is True for outcome in outcomes)
+    return waiting
+
+
+def _place(value: Any, what: str, first: int) -> float:
+    number = as_number(value, what)
+    if not (number.is_integer() and first <= number < 1e9):
+        raise BadRecord(
+            f"expected a whole number from {first} as the {what}, found {quoted(value)}"
+        )
+    return number - first
+
+
+def _labels(fields: Fields, kept: Flags) -> tuple[Indices, Vector]:
+    """The chosen action's place and its probability: from the label, or else from `a` and `p`."""
+    chunk, index = fields.chunk, _unless_null(lambda value: _place(value, "_labelIndex", 0))
+    codes, places = chunk.decode(fields.text("_labelIndex"), index, None)
+    chosen = np.array(places, np.float64)[codes]
+    propensities = fields.numbers(_PROBABILITY, _unless_null(as_propensity)).to_numpy(writable=True)
+    rows = np.flatnonzero(kept & chunk.sound() & np.isnan(chosen + propensities)).tolist()
+    lists = _lists_at(fields, "a", rows), _lists_at(fields, "p", rows)
+    for row, ranked, probabilities in zip(rows, *lists, strict=True):
+        try:
+            if np.isnan(chosen[row]):
+                chosen[row] = _place(ranked[0], "first action in a", 1)
+            if np.isnan(propensities[row]):
+                propensities[row] = as_propensity(probabilities[ranked.index(chosen[row] + 1)])
+        except BadRecord as error:
+            chunk.faults[row] = str(error)
+        except (IndexError, ValueError):
+            chunk.faults[row] = "expected _labelIndex and _label_probability, or else a and p"
+    return np.nan_to_num(chosen).astype(np.int32), propensities
+
+
+def _offers(fields: Fields, chosen: Indices, reading: Reading) -> tuple[pl.Series, pl.Series]:
+    """The pool of each row, and the id of the arm that it showed."""
+    known: dict[bytes | str, Arm] = {}
+
+    def action(record: Any) -> Arm:
+        if (key := key_of_json(record)) not in known:
+            if not isinstance(record, dict):
+                raise BadRecord(f"expected an object as an action, found {quoted(record)}")
+            known[key] = action_of(_tag(record), as_features(_public(record), "_multi"))
+        return known[key]
+
+    def pool(records: Any) -> list[Arm]:
+        if not isinstance(records, list) or not records:
+            raise BadRecord("expected a list of actions in c._multi")
+        return kept_apart(list(map(action, records)), reading)
+
+    codes, pools = fields.chunk.decode(fields.text(_ACTIONS), parsed(pool), list[Arm]())
+    starts = starts_of(np.array(list(map(len, pools))))
+    sizes = np.diff(starts)[codes]
+    fields.chunk.blame(
+        np.flatnonzero(chosen >= sizes),
+        lambda row: f"the label is on action {chosen[row] + 1}, but c._multi has {sizes[row]}",
+    )
+    ids = texts([*(arm for pool in pools for arm in pool), None])
+    shown = np.where(chosen < sizes, starts[codes] + chosen, -1)
+    return objects(pools).gather(codes), ids.gather(shown)
+
+
+def _tag(action: dict[str, Any]) -> str | None:
+    inner = action.get("i")
+    inner_id = inner.get("id") if isinstance(inner, dict) else None
+    ids = (action.get("_tag"), action.get("_id"), action.get("id"), inner_id)
+    return next((as_id(id) for id in ids if id not in (None, "")), None)
+
+
+def _public(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _public(inner) for key, inner in value.items() if not key.startswith("_")}
+    return list(map(_public, value)) if isinstance(value, list) else value

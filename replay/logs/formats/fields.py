@@ -1,0 +1,116 @@
+"""What the tokenizer of CSV or of JSON captured, as Polars columns."""
+
+import re
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from bandits.arrays import Flags
+from replay.logs.formats.column_types import Kind
+from replay.logs.frames.chunk import Chunk
+from replay.logs.frames.series import listed, renumbered
+from replay.logs.sources.source import Source
+from replay.logs.tokenizers.tokens import Scanned, Tokens
+
+_ISO_TIME = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d|$)"
+
+
+def texts_of(tokens: Tokens) -> pl.Series:
+    """Every token's text, as it stands in the file."""
+    starts = tokens.starts[: tokens.used[0] + 1]
+    return listed(starts, pl.Series(tokens.texts[: starts[-1]])).cast(pl.Binary).cast(pl.String)
+
+
+class Fields:
+    """`texts` has each token's text, and `cause` explains a row's fault, given its offset too."""
+
+    def __init__(
+        self,
+        source: Source,
+        out: Scanned,
+        count: int,
+        names: Sequence[str],
+        texts: pl.Series,
+        cause: Callable[[int, int], str],
+    ) -> None:
+        self.chunk = Chunk(source, out.lines[:count], unreadable=out.faults[:count] != 0)
+        self.chunk.blame(
+            np.flatnonzero(out.faults[:count]), lambda row: cause(out.faults[row], out.offsets[row])
+        )
+        self._texts = texts
+        self._places = {name: place for place, name in enumerate(names)}
+        self._tokens, self._numbers = out.tokens[:, :count], out.numbers[:, :count]
+
+    def text(self, column: str) -> pl.Series:
+        return self._texts.gather(self._tokens[self._places[column]].view(np.uint32))
+
+    def plain_numbers(self, column: str) -> np.ndarray:
+        """Those that the tokenizer could read, and NaN elsewhere."""
+        return self._numbers[self._places[column]]  # type: ignore[no-any-return]
+
+    def numbers_over_texts(self, column: str) -> int:
+        numbers = np.count_nonzero(np.abs(self.plain_numbers(column)) > 0)
+        return int(numbers - np.count_nonzero(self._tokens[self._places[column]]))
+
+    def numbers(self, column: str, read: Callable[[str], float | None]) -> pl.Series:
+        """The column as numbers. `read` sees the cells that are not plain, and may refuse them."""
+        numbers = self.plain_numbers(column)
+        if not (others := np.isnan(numbers)).any():
+            return pl.Series(numbers)
+        cells = self._texts.gather((self._tokens[self._places[column]] * others).view(np.uint32))
+        codes, results = self.chunk.decode(cells, lambda text: text and read(text), None)
+        numbers = np.where(others, np.array(results, np.float64)[codes], numbers)
+        return pl.Series(numbers, nan_to_null=True)
+
+    def own(
+        self, column: str, dtype: type, text: pl.Series, read: Callable[[str], Any]
+    ) -> pl.Series:
+        """The column in the type that the first pass found. `text` is what its cells say."""
+        if dtype is str:
+            return text.cast(pl.String)
+        if dtype is datetime:
+            return _as_times(text)
+        return self.numbers(column, read).cast(dtype, strict=False)
+
+    def survey_numbers(self, column: str, kinds: set[Kind], sound: Flags) -> None:
+        """Add the kinds of the sound rows' plain numbers."""
+        numbers = self.plain_numbers(column)
+        if Kind.FRACTION not in kinds and len(plain := numbers[sound & ~np.isnan(numbers)]):
+            if (plain != np.floor(plain)).any():
+                kinds.add(Kind.FRACTION)
+            else:
+                kinds.add(Kind.WHOLE if np.abs(plain).max() < 2**53 else Kind.CODE)
+
+    def survey_texts(
+        self, column: str, kinds: set[Kind], sound: Flags, kind_of: Callable[[str], Kind]
+    ) -> int | None:
+        """Add the kinds of their other cells. Returns the row of the column's first text."""
+        tokens = self._tokens[self._places[column]]
+        if Kind.TEXT in kinds or not tokens.any():
+            return None
+        rows = np.flatnonzero(sound & np.isnan(self.plain_numbers(column)) & (tokens > 0))
+        rows = rows[renumbered(tokens[rows])[1]]
+        texts = self._texts.gather(tokens[rows]).cast(pl.String)
+        is_time = len(texts) and re.match(_ISO_TIME, (texts[0] or "").strip('"'))
+        if is_time and not _as_times(texts.str.strip_chars('"')).has_nulls():
+            kinds.add(Kind.TIME)
+            return None
+        for row, text in zip(rows.tolist(), texts, strict=True):
+            kinds.add(kind_of(text) if text else Kind.GAP)
+            if Kind.TEXT in kinds:
+                return int(row)
+        return None
+
+
+def _as_times(cells: pl.Series) -> pl.Series:
+    """ISO 8601, in UTC where it names a zone. Any other text gives null."""
+    cells = cells.cast(pl.String)
+    cells = cells.set(~cells.str.contains(_ISO_TIME).fill_null(True), None)
+    try:
+        times = cells.str.to_datetime(time_unit="us", time_zone="UTC", strict=False)
+    except pl.exceptions.ComputeError:  # It found no format.
+        return pl.repeat(None, len(cells), dtype=pl.Datetime("us"), eager=True)
+    return times.dt.replace_time_zone(None)

@@ -1,0 +1,84 @@
+"""Events that were read before: a query on `scan`, or Parquet from `convert`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import polars as pl
+
+from replay.logs.columns import Columns, resolve
+from replay.logs.formats import converted
+from replay.logs.formats.column_types import ColumnTypes
+from replay.logs.formats.parquet import Parquet, lazy, polars_errors
+from replay.logs.formats.table import Table
+from replay.logs.frames.chunk import Chunk
+from replay.logs.frames.event_frames import ORIGIN, RESERVED
+from replay.logs.hints import unused_columns
+from replay.logs.options import COLUMN_OPTIONS, ReadOptions
+from replay.logs.reading import Reading
+from replay.logs.sources.source import Source
+
+
+class Scanned(Parquet):
+    """All that a replay needs is in the columns, so other programs may filter and rewrite it."""
+
+    choosable = mixes = checks_categories = False
+
+    def __init__(self, source: Source, options: ReadOptions) -> None:
+        super().__init__(source, options)
+        self._summary = converted.summary_of(source)
+        if self._summary:  # The options that it was converted with are spent.
+            stored, given = self._summary.options, options.model_dump(mode="json")
+            spent = [name for name in COLUMN_OPTIONS if given[name] == stored.get(name)]
+            defaults = ReadOptions()
+            self.options = options.model_copy(
+                update={name: getattr(defaults, name) for name in spent}
+            )
+        self.choices = self._summary.choices if self._summary else ()
+        with polars_errors(source):
+            first = self._frame.select(pl.col(ORIGIN).cast(pl.String)).head(1).collect()
+        self.origin = next(iter(first[ORIGIN]), None)
+
+    @classmethod
+    def recognises(cls, source: Source) -> bool:
+        if not source.is_parquet and source.frame is None:
+            return False
+        with polars_errors(source):
+            return not {ORIGIN, converted.BATCH}.isdisjoint(lazy(source).collect_schema())
+
+    @classmethod
+    def for_source(cls, source: Source) -> type[Table]:
+        with polars_errors(source):
+            return cls if ORIGIN in lazy(source).collect_schema() else converted.Version1
+
+    def columns(self) -> Columns:
+        implied = {"pool": "pool", "context": ("context",)}
+        unset = {
+            n: v for n, v in implied.items() if n in self.names and not getattr(self.options, n)
+        }
+        names = [
+            name for name in self.names if name not in ("event", "weight", "arm_features", ORIGIN)
+        ]
+        found = resolve(names, self.options.model_copy(update=unset), self.source.name)
+        stored = ["weight"] if self.options.arm_features else ["weight", "arm_features"]
+        return replace(
+            found, patterns=(), roles=found.roles | {n: n for n in stored if n in self.names}
+        )
+
+    def hints(self, columns: Columns) -> list[str]:
+        return [] if self._summary else unused_columns(self.own_columns(), columns)
+
+    def parts_of(self, columns: Columns) -> list[str]:
+        return [*columns.roles, *["context"] * bool(columns.context)]
+
+    def own_columns(self) -> Sequence[str]:
+        return [name for name in super().own_columns() if name not in RESERVED]
+
+    def chunks(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Chunk]:
+        rows = 0
+        for chunk in super().chunks(columns, types, reading):
+            rows += len(chunk)
+            yield chunk
+        if self._summary and types.settled:
+            # What was skipped is no part of a copy that has been filtered since.
+            skipped = self._summary.skipped if rows == self._summary.events else 0
+            reading.take_over(skipped, self._summary.warnings)

@@ -1,0 +1,109 @@
+"""One line of Vowpal Wabbit's text format: `labels [tag]|namespace features |...`."""
+
+import re
+from typing import NamedTuple
+
+from bandits.features import CONSTANT, MAX_MAGNITUDE
+from replay.logs.reading import BadRecord, quoted
+from replay.logs.sources.source import Source
+from replay.logs.values import as_number, as_propensity
+
+_LABELLED = re.compile(r"(\d+\s+)*\d+:[-+.\deE]+:(0?\.\d+|1(\.0*)?|[\d.]+[eE]-\d+)(\s[^|]*)?\|")
+_SHARED = re.compile(r"shared(\s[^|]*)?\|")
+_LABEL = re.compile(r"[-+]?\d+:")
+
+
+class Label(NamedTuple):
+    action: str
+    reward: float
+    propensity: float
+
+
+class Line(NamedTuple):
+    label: Label | None
+    words: list[str]  # what else stands before the first bar, without the tag
+    tag: str | None
+    features: str
+
+
+def is_shared(line: str) -> bool:
+    return _SHARED.match(line) is not None
+
+
+def layout_of(source: Source) -> str | None:
+    """Tell from the start of the file whether it is "single" or "multi" line, or neither."""
+    if "|" not in source.head:
+        return None
+    events: list[list[bool]] = [[]]
+    for line in map(str.strip, source.head.split("\n")):
+        if is_shared(line):
+            return "multi"
+        if not line:
+            events.append([])
+        elif "|" in line:
+            events[-1].append(_LABELLED.match(line) is not None)
+    if not any(map(any, events)):
+        return None
+    one_label = sum(sum(labels) == 1 and len(labels) > 1 for labels in events)
+    return "multi" if one_label > sum(sum(labels) > 1 for labels in events) else "single"
+
+
+def split(line: str) -> Line:
+    before, bar, features = line.partition("|")
+    if not bar:
+        raise BadRecord(f"expected a | before the features, found {quoted(line)}")
+    words, tag = before.split(), None
+    if words and (words[-1][0] == "'" or not (before[-1].isspace() or _LABEL.match(words[-1]))):
+        tag = words.pop().removeprefix("'")
+    labels = [_label(word) for word in words if ":" in word]
+    if len(labels) > 1:
+        raise BadRecord(f"expected one label, found {len(labels)}")
+    return Line(labels[0] if labels else None, words, tag, features)
+
+
+def _label(word: str) -> Label:
+    if word.count(":") != 2:
+        raise BadRecord(f"expected a label as action:cost:probability, found {quoted(word)}")
+    action, cost, probability = word.split(":")
+    reward = 0.0 - as_number(_number_or_text(cost), "cost")
+    return Label(action, reward, as_propensity(_number_or_text(probability)))
+
+
+def _number_or_text(word: str) -> float | str:
+    try:
+        return word if "_" in word else float(word)
+    except ValueError:
+        return word
+
+
+def features_in(text: str) -> dict[str, float]:
+    """Name features as `flatten` names a nested context. Repeats add up, as in Vowpal Wabbit.
+
+    >>> features_in(" new |user:2 age:0.5 city:paris")
+    {'new': 1.0, 'user.age': 1.0, 'user.city=paris': 2.0}
+    """
+    features: dict[str, float] = {}
+    for namespace in text.split("|"):
+        words, prefix, scale = namespace.split(), "", 1.0
+        if words and not namespace[0].isspace():
+            name, _, stated = words.pop(0).partition(":")
+            prefix = f"{name}."
+            scale = as_number(_number_or_text(stated), "namespace's weight") if stated else 1.0
+        for word in words:
+            name, value = prefix + word, scale
+            if ":" in word:
+                name, value = _valued(name, scale)
+            features[name] = features.get(name, 0.0) + value
+    features.pop(CONSTANT, None)
+    if ":" not in text:
+        return features
+    for name, value in features.items():
+        if not abs(value) <= MAX_MAGNITUDE:
+            as_number(value, f"feature {quoted(name)}")
+    return {name: value for name, value in features.items() if value}
+
+
+def _valued(word: str, scale: float) -> tuple[str, float]:
+    name, _, stated = word.partition(":")
+    value = _number_or_text(stated)
+    return (f"{name}={value}", scale) if isinstance(value, str) else (name, scale * value)

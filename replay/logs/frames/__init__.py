@@ -1,0 +1,1 @@
+"""From Polars frames to the arrays that kernels take, and back."""

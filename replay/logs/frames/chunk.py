@@ -1,0 +1,115 @@
+"""A run of a file's rows as Polars frames: the one form that every format is brought to."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import polars as pl
+
+from bandits.arrays import Flags, Indices, Offsets, Vector
+from replay.logs.frames.series import distinct, is_number
+from replay.logs.reading import BadRecord, Reading
+from replay.logs.sources.source import Source
+
+T = TypeVar("T")
+
+
+class ContextColumn(NamedTuple):
+    name: str  # what its features' names start with
+    cells: pl.Series
+    nested: bool = False  # JSON in a text is read only at the top level
+
+
+@dataclass
+class Chunk:
+    source: Source
+    lines: Offsets
+    roles: pl.DataFrame = field(default_factory=pl.DataFrame)  # arm, reward, propensity, pool, ...
+    context: list[ContextColumn] = field(default_factory=list)
+    own: pl.DataFrame = field(default_factory=pl.DataFrame)  # as `Columns.own` asks
+    faults: dict[int, str] = field(default_factory=dict)  # the first cause, for each bad row
+    unreadable: Flags | None = None  # bad rows that could not even be split into cells
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def blame(self, rows: Iterable[int], cause: Callable[[int], str]) -> None:
+        for row in rows:
+            if row not in self.faults:
+                self.faults[int(row)] = cause(row)
+
+    def sound(self) -> Flags:
+        sound = np.ones(len(self), np.bool_)
+        sound[list(self.faults)] = False
+        return sound
+
+    def filter(self, kept: Flags) -> "Chunk":
+        """These rows, and the unreadable ones, of which nothing can be said."""
+        kept = kept if self.unreadable is None else kept | self.unreadable
+        places, mask = np.cumsum(kept) - 1, pl.Series(kept)
+        return replace(
+            self,
+            lines=self.lines[kept],
+            roles=self.roles.filter(mask),
+            context=[each._replace(cells=each.cells.filter(mask)) for each in self.context],
+            own=self.own.filter(mask) if self.own.width else self.own,
+            faults={int(places[row]): why for row, why in self.faults.items() if kept[row]},
+            unreadable=None if self.unreadable is None else self.unreadable[kept],
+        )
+
+    def decode(
+        self, cells: pl.Series, read: Callable[[Any], T], otherwise: T
+    ) -> tuple[Indices, list[T]]:
+        """Read each distinct value once: row i has `results[codes[i]]`. Bad rows are blamed."""
+        codes, values = distinct(cells)
+        results, causes = read_each(values, read, otherwise)
+        self.blame(places_of(causes, codes), lambda row: causes[codes[row]])
+        return codes, results
+
+    def numbers(
+        self, cells: pl.Series, read: Callable[[Any], float], least: float, most: float
+    ) -> Vector:
+        """A column as numbers. `read` sees text, gaps, and the numbers outside the bounds."""
+        if not is_number(cells.dtype):
+            codes, results = self.decode(cells, read, np.nan)
+            return np.array(results, np.float64)[codes]
+        floats = cells.cast(pl.Float64)
+        numbers: Vector = floats.to_numpy(writable=True)
+        odd = np.flatnonzero(~((least <= numbers) & (numbers <= most)))
+        if len(odd):
+            codes, values = distinct(floats.gather(odd))
+            results, causes = read_each(values, read, np.nan)
+            numbers[odd] = np.array(results)[codes]
+            for place in places_of(causes, codes):
+                self.faults.setdefault(int(odd[place]), causes[codes[place]])
+        return numbers
+
+    def report(self, reading: Reading) -> None:
+        for row, cause in sorted(self.faults.items()):
+            reading.bad(self.source, self.lines[row], cause)
+
+    def skip(self, kept: Flags, unusable: Flags, reason: str, reading: Reading) -> None:
+        """Count the unusable rows, and strike them from `kept`."""
+        if len(lines := self.lines[kept & unusable]):
+            reading.skip(self.source, lines[0], reason, len(lines))
+            kept &= ~unusable
+
+
+def read_each(
+    values: Sequence[Any], read: Callable[[Any], T], otherwise: T
+) -> tuple[list[T], dict[int, str]]:
+    """What each value reads as, and by its place, why a bad one got `otherwise`."""
+    results, causes = [], {}
+    for place, value in enumerate(values):
+        try:
+            results.append(read(value))
+        except BadRecord as error:
+            causes[place] = str(error)
+            results.append(otherwise)
+    return results, causes
+
+
+def places_of(causes: dict[int, str], codes: Indices) -> list[int]:
+    """Where the codes of bad values are."""
+    return np.flatnonzero(np.isin(codes, list(causes))).tolist() if causes else []

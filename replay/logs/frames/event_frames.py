@@ -1,0 +1,60 @@
+"""Events as a frame with a row for each: what `scan` gives, and `convert` stores.
+
+These names and types are a stored format, version 2 of converted logs.
+"""
+
+import json
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from replay.events import Events
+from replay.logs.frames.contexts import FEATURE, VALUE, column_of
+from replay.logs.frames.series import listed, texts
+
+ORIGIN = "armchair_format"  # the format that the events were read from; it marks such a frame
+ROLES = ("arm", "reward", "propensity", "weight", "pool", "arm_features")
+RESERVED = ("event", *ROLES, "context", ORIGIN)
+
+
+def schema_of(parts: Collection[str], text: Any) -> dict[str, Any]:
+    """The types of these of the roles and "context". `text` is the type of the names in lists."""
+    types = {
+        "arm": pl.String,
+        **dict.fromkeys(["reward", "propensity", "weight"], pl.Float64),
+        "pool": pl.List(text),
+        # JSON, for each arm of the pool or, where every arm is on offer, for the one shown
+        "arm_features": pl.List(text) if "pool" in parts else pl.String,
+        "context": pl.List(pl.Struct({FEATURE: text, VALUE: pl.Float64})),
+    }
+    return {name: dtype for name, dtype in types.items() if name in parts}
+
+
+def column_named(name: str, dtype: Any, events: Events) -> pl.Series:
+    """One of the columns of `schema_of`, or of choices."""
+    if name == "context":
+        column = column_of(events.contexts, events.feature_names, dtype.inner.fields[0].dtype)
+    elif name in ("reward", "propensity", "weight"):
+        numbers = {"reward": events.rewards, "propensity": events.propensities}
+        values = numbers.get(name, events.weights)
+        column = pl.Series(np.ones(len(events)) if values is None else values)
+    elif name == "arm_features" and not len(events.item_features.values):
+        column = pl.repeat(None, len(events), dtype=dtype, eager=True)
+    else:
+        by_item = _described(events) if name == "arm_features" else events.item_ids
+        items = texts([*by_item, None], getattr(dtype, "inner", dtype))
+        if isinstance(dtype, pl.List):
+            offered = items.gather(events.pool_items[: events.pool_starts[-1]])
+            column = listed(events.pool_starts, offered).gather(events.pools)
+        else:
+            column = items.gather(events.shown if name in ROLES else events.choices[name])
+    return column.alias(name)
+
+
+def _described(events: Events) -> list[str]:
+    starts, features, values = (array.tolist() for array in events.item_features)
+    names = [events.feature_names[feature] for feature in features]
+    spans = map(slice, starts, starts[1:])
+    return [json.dumps(dict(zip(names[span], values[span], strict=True))) for span in spans]

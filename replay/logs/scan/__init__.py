@@ -1,1 +1,0 @@
-"""Compiled tokenizers. They split text and read plain numbers, and leave the rest to Python."""

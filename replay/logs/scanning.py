@@ -1,0 +1,106 @@
+"""A log as a Polars `LazyFrame`, to look at, filter or join before it is replayed."""
+
+import contextlib
+import functools
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Unpack
+
+import polars as pl
+from polars.io.plugins import register_io_source
+
+from bandits.errors import InputError
+from replay.faults import checked
+from replay.logs.detection import find_log
+from replay.logs.formats.column_types import ColumnTypes
+from replay.logs.frames.event_frames import ORIGIN, RESERVED, column_named, schema_of
+from replay.logs.keywords import ReadKeywords, Sources
+from replay.logs.log import Log
+from replay.logs.options import ReadOptions
+from replay.logs.previews import describe
+from replay.logs.reading import Reading
+
+
+def scan(sources: Sources, **options: Unpack[ReadKeywords]) -> pl.LazyFrame:
+    """The log's events, a row for each. Any query on it replays with no option.
+
+    It has `time`, `arm` and `reward`; `propensity`, `weight`, `pool`, `arm_features` and `context`
+    where the log has them; and a table's own columns. The files are read as the query runs, and
+    warnings about them go to the logger "armchair".
+
+    >>> log = scan("data/shop-sample.csv", context="device")
+    >>> log.filter(pl.col("country") == "FR").select("arm", "reward").head(1).collect().rows()
+    [('free-shipping', 0.0)]
+    """
+    warn_once = functools.cache(logging.getLogger("armchair").warning)
+    return Scan(sources, checked(ReadOptions, dict(options))).lazy(warn_once)
+
+
+class Scan:
+    def __init__(self, sources: Sources, options: ReadOptions) -> None:
+        found = sources.detected if isinstance(sources, Log) else find_log(sources, options)
+        self.log = Log(found, keep_own=True)
+        if not found.options.choices:
+            # Columns that name arms stay text, whatever their ids look like.
+            guessed = {"choices": tuple(describe(found).choices)}
+            with contextlib.suppress(InputError):  # A later file may lack what the first has.
+                self.log = Log(
+                    replace(found, options=found.options.model_copy(update=guessed)), True
+                )
+        self.events = 0  # in the last pass
+        self._own, parts = self._columns()
+        # R6's names are few and fill long lists. Others may never repeat, and would fill memory.
+        self._parts = schema_of(parts, pl.Categorical if self.log.plain_ratio else pl.String)
+        # A table's own column gives way to one of the same name that Armchair adds.
+        self._renamed = {
+            f"{name}_original" if name in RESERVED else name: name for name in self._own
+        }
+        own = {name: self._own[key] for name, key in self._renamed.items()}
+        self.schema = pl.Schema({"time": own["time"], **self._parts, **own, ORIGIN: pl.String})
+
+    def lazy(self, warn: Callable[[str], None] = lambda _: None) -> pl.LazyFrame:
+        def frames(
+            wanted: list[str] | None, predicate: pl.Expr | None, most: int | None, _: int | None
+        ) -> Iterator[pl.DataFrame]:
+            try:
+                for frame in self._frames(wanted or self.schema.names()):
+                    if most is not None:
+                        frame, most = frame.head(most), most - len(frame)
+                    yield frame if predicate is None else frame.filter(predicate)
+                    if most is not None and most <= 0:
+                        break
+            finally:
+                for warning in self.log.warnings:
+                    warn(warning)
+
+        return register_io_source(frames, schema=self.schema)
+
+    def _columns(self) -> tuple[pl.Schema, set[str]]:
+        """The types of the own columns, over all files, and which other columns there are."""
+        reader, types = self.log.reader, ColumnTypes()
+        parts = {"arm_features"} if reader and reader.arm_features else set()
+        if reader:
+            reader.settle(Reading(self.log.options.skip_bad))
+            types = reader.types
+        empties = []
+        for table, columns in (reader or self.log.detected).tables():
+            empties.append(pl.DataFrame(schema={"time": int} | table.own_types(columns, types)))
+            parts.update(table.parts_of(columns))
+        return pl.concat(empties, how="diagonal_relaxed").schema, parts
+
+    def _frames(self, names: list[str]) -> Iterator[pl.DataFrame]:
+        self.events = 0
+        for events, own in self.log.with_own_columns():
+            columns = {}
+            for name in names:
+                dtype, key = self.schema[name], self._renamed.get(name, name)
+                if name in self._parts or (key in events.choices and key not in own):
+                    columns[name] = column_named(key, dtype, events)
+                elif name != ORIGIN and key in own:
+                    columns[name] = pl.Series(own[key]).cast(dtype)
+                else:
+                    value = self.log.origin if name == ORIGIN else None
+                    columns[name] = pl.repeat(value, len(events), dtype=dtype, eager=True)
+            self.events += len(events)
+            yield pl.DataFrame(columns)

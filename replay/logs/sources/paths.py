@@ -1,0 +1,86 @@
+"""Paths, folders, globs and standard input, turned into a list of files."""
+
+import glob
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from typing import BinaryIO
+
+from bandits.errors import InputError
+from replay.logs.sources.data_frames import FrameSource, is_frame
+from replay.logs.sources.source import File, Source, temporary_copy
+
+
+def find_sources(locations: Iterable[object], encoding: str | None) -> list[Source]:
+    return [source for location in locations for source in _expand(location, encoding)]
+
+
+def _expand(location: object, encoding: str | None) -> Iterator[Source]:
+    if isinstance(location, Source):
+        yield location
+        return
+    if isinstance(location, File):
+        yield Source(location, encoding)
+        return
+    if is_frame(location):
+        yield FrameSource(location, "the frame")
+        return
+    if not isinstance(location, (str, os.PathLike)):
+        raise InputError(
+            f"Expected paths, or a Polars or pandas frame, found {type(location).__name__}."
+        )
+    name = os.fspath(location)
+    path = os.path.expanduser(name)
+    if name == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise InputError('"-" reads standard input, but nothing is piped in.')
+        yield _spooled(sys.stdin.buffer, "standard input", encoding)
+    elif os.path.isfile(path):
+        yield _found(path, encoding)
+    elif os.path.isdir(path):
+        files = sorted(_files_under(path), key=natural_order)
+        if not files:
+            raise InputError(f"{name}: the folder holds no files.")
+        yield from (_found(file, encoding, in_folder=True) for file in files)
+    elif os.path.exists(path):  # a pipe, which can be read only once
+        with open(path, "rb") as pipe:
+            yield _spooled(pipe, name, encoding)
+    elif matches := sorted(glob.glob(path, recursive=True), key=natural_order):
+        # `logs/**` matches folders as well as the files in them, which must not come twice.
+        files = [match for match in matches if os.path.isfile(match)]
+        for match in files or filter(os.path.isdir, matches):
+            yield from _expand(match, encoding)
+    elif re.search(r"[*?\[]", name):
+        raise InputError(f"{name}: no file matches this pattern.")
+    else:
+        raise InputError(f"{name}: no such file or folder.")
+
+
+def _files_under(folder: str) -> Iterator[str]:
+    """Hidden files and markers, such as Spark's `_SUCCESS`, are no part of a log."""
+    for entry in os.scandir(folder):
+        if entry.name.startswith((".", "_")):
+            continue
+        if entry.is_dir(follow_symlinks=False):
+            yield from _files_under(entry.path)
+        elif entry.is_file():
+            yield entry.path
+
+
+def natural_order(path: str) -> list[int | str]:
+    """day2 comes before day10."""
+    parts = re.split(r"(\d+)", path)
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)]
+
+
+def _found(path: str, encoding: str | None, in_folder: bool = False) -> Source:
+    source = Source(File(path), encoding)
+    source.alone, source.in_folder = False, in_folder
+    return source
+
+
+def _spooled(stream: BinaryIO, name: str, encoding: str | None) -> Source:
+    source = Source(File("", name), encoding)
+    source.path = temporary_copy(stream, source)
+    return source

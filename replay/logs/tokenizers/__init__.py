@@ -1,0 +1,1 @@
+"""Compiled splitters of text, where Polars has no reader or a slower one."""

@@ -1,0 +1,237 @@
+"""Single values as people write them: numbers, ids, rewards, propensities and pools."""
+
+import contextlib
+import json
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+from decimal import Decimal
+from typing import Any
+
+import orjson
+
+from bandits.errors import InputError
+from bandits.features import MAX_MAGNITUDE, flatten
+from replay.logs.reading import BadRecord, quoted
+
+Features = Mapping[str, float]
+NO_FEATURES: Features = {}
+
+WHOLE_CONTEXT = "context"  # a column of this name holds the context itself, as in an HTTP request
+# How exports spell a gap. In a column of text they are categories like any other: NA is Namibia.
+GAPS = {"", "na", "n/a", "#n/a", "<na>", "null", "none", "\\n", "-"}
+FLAGS = {"true": 1.0, "false": 0.0}
+PADDED = re.compile(r"0[0-9]+")  # a postcode or the like, which no program writes for a number
+
+_CLICKS = {
+    **dict.fromkeys(["true", "t", "yes", "y"], 1.0),
+    **dict.fromkeys(["false", "f", "no", "n"], 0.0),
+}
+_NON_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
+_NUMBER = re.compile(
+    r"(?P<before>[-+(]?) ?[$€£¥₹]? ?(?P<sign>-?)(?P<digits>[0-9.,][0-9.,'’ ]*?)"
+    r"(?P<exponent>[eE][-+]?[0-9]{1,4})? ?(?P<unit>[%$€£¥₹]?)(?P<after>[-)]?)"
+)
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,'’ ])[0-9]{3}(\1[0-9]{3})*")
+_EITHER_MARK = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+
+
+def number_in(text: str, decimal: str | None = ".") -> float | None:
+    """The number that a text spells, if any. `decimal` is the file's mark, where it is known.
+
+    >>> number_in("12%"), number_in("$1,234.50"), number_in("1.234,5", ","), number_in("a1")
+    (0.12, 1234.5, 1234.5, None)
+    """
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").strip()
+    if _NON_FINITE.fullmatch(text):
+        return float(text)
+    found = len(text) < 400 and _NUMBER.fullmatch(text)
+    if not found or (found["before"] == "(") != (found["after"] == ")"):
+        return None
+    digits = found["digits"]
+    if decimal is None and could_be_either(digits):
+        raise BadRecord(
+            f"{quoted(text)} could hold a decimal mark or a thousands separator; "
+            "say which with --decimal . or --decimal ,"
+        )
+    marks = [mark] if (mark := decimal or _mark_in(digits)) == "." else [",", "."]
+    for mark in marks:
+        whole, _, fraction = digits.partition(mark)
+        if _GROUPED.fullmatch(whole):
+            whole = re.sub(r"\D", "", whole)
+        if (whole + fraction).isdigit():
+            sign = "-" if found["before"] == "-" or found["sign"] or found["after"] else ""
+            power = int((found["exponent"] or "e0")[1:]) - 2 * (found["unit"] == "%")
+            return float(f"{sign}0{whole}.{fraction}e{power}")
+    return None
+
+
+def could_be_either(digits: str) -> bool:
+    """Whether the one mark in a number could as well separate thousands."""
+    return bool(_EITHER_MARK.fullmatch(digits))
+
+
+def _mark_in(digits: str) -> str:
+    return "," if digits.rfind(",") > digits.rfind(".") and digits.count(",") == 1 else "."
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that these cells use in a way that cannot be a separator of thousands."""
+    marks = set()
+    for cell in cells:
+        found = ("." in cell or "," in cell) and len(cell) < 40 and _NUMBER.fullmatch(cell.strip())
+        if found and not _GROUPED.fullmatch(digits := found["digits"]):
+            mark = _mark_in(digits)
+            if digits.count(mark) == 1 and number_in(cell, mark) is not None:
+                marks.add(mark)
+    return marks
+
+
+def as_number(value: Any, what: str, decimal: str | None = ".") -> float:
+    if value is None or value == "":
+        raise BadRecord(f"the {what} is empty")
+    number = number_in(value, decimal) if isinstance(value, str) else value
+    if isinstance(number, Decimal):
+        number = float(number)
+    if not isinstance(number, (int, float)):
+        raise BadRecord(f"expected a number as the {what}, found {quoted(value)}")
+    if not abs(number) <= MAX_MAGNITUDE:
+        raise BadRecord(
+            f"expected a finite number within ±{MAX_MAGNITUDE:g} as the {what}, "
+            f"found {quoted(value)}"
+        )
+    return float(number)
+
+
+def as_reward(value: Any, decimal: str | None = ".") -> float:
+    if isinstance(value, str) and (word := value.strip().lower()) in _CLICKS:
+        return _CLICKS[word]
+    return as_number(value, "reward", decimal)
+
+
+def as_propensity(value: Any, decimal: str | None = ".") -> float:
+    number = as_number(value, "propensity", decimal)
+    if not 1 / MAX_MAGNITUDE <= number <= 1:
+        raise BadRecord(f"expected a propensity in (0, 1], found {quoted(value)}")
+    return number
+
+
+def as_id(value: Any) -> str:
+    """An arm's id, as text. 7.0 is "7", since a column of integers with a gap turns into floats."""
+    if type(value) is str and value.isascii() and value:
+        return value
+    if isinstance(value, Mapping) and "id" in value:
+        value = value["id"]
+    if value is None or value == "":
+        raise BadRecord("the arm is empty")
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float) and abs(value) <= 2**53:
+        return str(int(value) if value.is_integer() else value)
+    if isinstance(value, (float, list, Mapping)):
+        raise BadRecord(f"expected an arm's id, as text or a whole number, found {quoted(value)}")
+    return value.decode(errors="backslashreplace") if isinstance(value, bytes) else whole(value)
+
+
+def as_text(value: Any) -> str | None:
+    """A cell of a column whose values have no one type."""
+    try:
+        return value if value is None else as_id(value)
+    except BadRecord:
+        return value if isinstance(value, str) else json.dumps(value, default=str)
+
+
+def whole(value: object) -> str:
+    """As text that Polars takes: half of a surrogate pair, which JSON can hold, is spelled out."""
+    return str(value).encode(errors="backslashreplace").decode()
+
+
+def as_pool(value: Any) -> list[Any]:
+    """The arms in a list, in a JSON array or the like, or between bars.
+
+    >>> as_pool("a | b"), as_pool('["a", 7]'), as_pool("['a' 'b']")
+    (['a', 'b'], ['a', 7], ['a', 'b'])
+    """
+    if isinstance(value, str):
+        value = _listed_in(value.strip())
+    elif isinstance(value, (int, float, tuple)):
+        value = list(value) if isinstance(value, tuple) else [value]
+    if not isinstance(value, list) or not value:
+        found = quoted(value) if value else "none"
+        raise BadRecord(f"expected a list of arms as the pool, found {found}")
+    return value
+
+
+def _listed_in(text: str) -> Any:
+    if text[:1] + text[-1:] not in ("[]", "{}"):
+        return [arm for arm in map(str.strip, text.split("|")) if arm]
+    try:
+        return from_json(text)
+    except BadRecord:  # as Python, NumPy or PostgreSQL print a list
+        arms = re.findall(r"""'([^']*)'|"([^"]*)"|([^,\s]+)""", text[1:-1])
+        return ["".join(forms) for forms in arms]
+
+
+def as_features(context: Any, where: str = "context") -> dict[str, float]:
+    try:
+        return flatten(context, where)
+    except InputError as error:
+        raise BadRecord(str(error).removesuffix(".")) from None
+    except RecursionError:
+        raise BadRecord(f"{where} is nested too deeply") from None
+
+
+def cell_features(column: str, value: Any) -> Features:
+    """The features of one cell, in which JSON counts as the list or the object that it spells.
+
+    >>> cell_features("user", '{"age": 3}'), cell_features("note", "[draft]")
+    ({'user.age': 3.0}, {'note=[draft]': 1.0})
+    """
+    if isinstance(value, str) and (structure := structure_in(value.strip())) is not None:
+        value = structure
+    is_whole = not column and isinstance(value, (dict, list, tuple))
+    return as_features(value if is_whole else {column or WHOLE_CONTEXT: value})
+
+
+def structure_in(text: str) -> Any:
+    """A list or an object, written into a cell as JSON."""
+    try:
+        return from_json(text) if text[:1] + text[-1:] in ("[]", "{}") else None
+    except BadRecord:
+        return None
+
+
+def is_category(text: str, decimal: str | None) -> bool:
+    """Whether this cell of a CSV file makes its column one of text."""
+    if text.lower() in GAPS or text.lower() in FLAGS or structure_in(text) is not None:
+        return False
+    return bool(PADDED.fullmatch(text)) or (
+        number_in(text, decimal or ".") is None and number_in(text, decimal or ",") is None
+    )
+
+
+def key_of_json(value: Any) -> bytes | str:
+    """A hashable stand-in for a parsed object, by which to remember what it meant."""
+    try:
+        text = orjson.dumps(value)
+    except TypeError:
+        return repr(value)
+    return repr(value) if b"null" in text else text  # orjson writes NaN as null too
+
+
+def from_json(text: str | bytes) -> Any:
+    try:
+        return orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        try:  # Python's own parser also takes NaN and half of a surrogate pair.
+            return json.loads(text)
+        except (ValueError, RecursionError):
+            raise BadRecord(f"not valid JSON ({error.msg}, column {error.colno})") from None
+
+
+def objects_in(lines: Iterable[str]) -> Iterator[dict[str, Any]]:
+    """The lines that are JSON objects. The others are reported when the log is read."""
+    for line in lines:
+        if line.lstrip().startswith("{"):
+            with contextlib.suppress(BadRecord):
+                yield from_json(line)

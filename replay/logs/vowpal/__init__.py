@@ -1,1 +1,0 @@
-"""Vowpal Wabbit's formats: single-line, multi-line and DSJSON."""
