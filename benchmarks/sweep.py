@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 from replay.adapters.grids import expand
+from replay.diagnostics.checks import Checks
 from replay.diagnostics.profile import Profile
 from replay.engine.prepare import prepare
 from replay.engine.recording import record
@@ -36,7 +37,8 @@ def reading_cost(log: str, copy: Path) -> tuple[float, int]:
     """The CPU seconds to parse and record the log once kernels are loaded, and the copy's size."""
     for _ in range(2):
         began = time.process_time()
-        for _ in record(prepare(open_log(log), Profile(), Plan(None, False, 1024)), copy):
+        opened = open_log(log)
+        for _ in record(prepare(opened, Profile(), Checks(opened), Plan(None, False, 1024)), copy):
             pass
     return time.process_time() - began, copy.stat().st_size
 

@@ -1,5 +1,6 @@
 """Compare policies on a log."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TypedDict, Unpack
 
@@ -30,6 +31,7 @@ class Keywords(ReadKeywords, ResourceKeywords, total=False):
     estimator: str | None
     bootstrap: int
     segments: bool
+    assume: str | Sequence[str]
 
 
 def evaluate(
@@ -64,7 +66,8 @@ def evaluate(
         session.check_trace(trace_path)
         runs = session.read(candidates, trace_path, keep=again)
         judge = Judge(session.profile, session.plan, session.log.plain_ratio)
-        result = summarise(session.log, judge, [run.track for run in runs], chosen.seed)
+        tracks = [run.track for run in runs]
+        result = summarise(session.log, session.checks, judge, tracks, chosen.seed)
         result.results = [row for row in result.results if not row.error]
         kept = [each for each, run in zip(untrained, runs, strict=True) if not run.track.error]
         result.policies = {

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from bandits.errors import InputError
+from replay.diagnostics.assumptions import NAMES
 from replay.estimators import ESTIMATORS
 from replay.faults import checked
 from replay.logs.options import Metavar, Name, ReadOptions
@@ -42,6 +43,22 @@ class Options(ReadOptions):
         description="Also run this many replicates of bootstrapped replay.",
     )
     segments: bool = Field(False, description="Also give results by segment of the context.")
+    assume: Annotated[tuple[str, ...], Metavar("NAME")] = Field(
+        (), title="Overrule checks", description="Overrule a failed check of this name."
+    )
+
+    @field_validator("assume", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, str) else () if value is None else value
+
+    @field_validator("assume")
+    @classmethod
+    def _known_checks(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if name not in NAMES:
+                raise ValueError(f'there is no check "{name:.60}"; choose from {", ".join(NAMES)}')
+        return names
 
     @field_validator("estimator")
     @classmethod

@@ -6,7 +6,7 @@ from typing import Unpack
 
 from bandits.errors import InputError
 from replay.adapters.grids import Point, expand
-from replay.diagnostics.log_checks import check_log
+from replay.diagnostics.checks import Checks
 from replay.engine.run import Track
 from replay.engine.session import Progress, Session
 from replay.estimators.intervals import Z95
@@ -51,7 +51,7 @@ def sweep(
         if all(track.error for track in tracks):
             raise InputError(f"Every point failed. {tracks[0].name}: {tracks[0].error}")
         judge = Judge(session.profile, session.plan, session.log.plain_ratio)
-        result = summarise(session.log, judge, tracks, chosen.seed)
+        result = summarise(session.log, session.checks, judge, tracks, chosen.seed)
         best = _choose(session, judge, points, tracks, result)
         if best is not None and train:
             [run] = session.read_again([candidates[best]], trace_path)
@@ -91,7 +91,7 @@ def _choose(
         return None
 
     best = max(scores, key=lambda place: scores[place])
-    figures, result.decision = _on_the_rest(judge.on(rest), tracks[best], split)
+    figures, result.decision = _on_the_rest(judge.on(rest), session.checks, tracks[best], split)
     result.choice = {
         "policy": tracks[best].name,
         "split_event": split,
@@ -101,9 +101,9 @@ def _choose(
     return best
 
 
-def _on_the_rest(judge: Judge, track: Track, split: int) -> tuple[Json, Verdict]:
+def _on_the_rest(judge: Judge, checks: Checks, track: Track, split: int) -> tuple[Json, Verdict]:
     events = judge.profile.events - split
-    entry = contender(judge, track, check_log(judge.profile))
+    entry = contender(judge, track, checks.assumptions())
     figures = {
         "ctr": entry and entry.value,
         "ci95": entry and list(entry.estimate.interval.bounds()),

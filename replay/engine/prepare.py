@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bandits import Limits, create
+from replay.diagnostics.checks import Checks
 from replay.diagnostics.profile import Profile
 from replay.diagnostics.segments import Segments
 from replay.engine.run import Plan
@@ -19,16 +20,17 @@ _MAX_PREDICTIONS = 1 << 20  # in one step
 _SAMPLE = 4096  # the first events, from which the segments are chosen
 
 
-def prepare(log: Log, profile: Profile, plan: Plan) -> Iterator[Step]:
-    steps = _profiled(log, profile)
+def prepare(log: Log, profile: Profile, checks: Checks, plan: Plan) -> Iterator[Step]:
+    steps = _profiled(log, profile, checks)
     if any(estimator.needs_model for estimator in plan.estimators.values()):
         steps = _with_predictions(steps, plan.memory_mb)
     return _with_segments(steps, profile.segments) if plan.segments else steps
 
 
-def _profiled(log: Log, profile: Profile) -> Iterator[Step]:
+def _profiled(log: Log, profile: Profile, checks: Checks) -> Iterator[Step]:
     thinning = Thinning()
     for events in log.batches(read_only=True):
+        checks.add(events)
         first = profile.events
         weights = np.ones(len(events)) if events.weights is None else events.weights
         if events.propensities is None:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from bandits.errors import InputError
 from replay.adapters.candidates import Candidate, FromColumn
+from replay.diagnostics.checks import Checks
 from replay.diagnostics.profile import Profile
 from replay.engine.pacing import Tick
 from replay.engine.pipeline import Pipeline
@@ -49,6 +50,7 @@ class Session(contextlib.ExitStack):
         reading = {name: getattr(options, name) for name in ReadOptions.model_fields}
         reading["choices"] = tuple(dict.fromkeys([*options.choices, *columns]))
         self.log = open_log(sources, ReadOptions(**reading))
+        self.checks = Checks(self.log, options.assume)
 
     @cached_property
     def workers(self) -> Workers:
@@ -63,7 +65,7 @@ class Session(contextlib.ExitStack):
         """Read the log with these policies running, and keep a copy if more passes will follow."""
         if self._resources.cluster is not None:
             _ = self.workers  # An unreachable cluster should not cost a reading first.
-        steps = prepare(self.log, self.profile, self.plan)
+        steps = prepare(self.log, self.profile, self.checks, self.plan)
         try:
             return self._side_by_side(
                 record(steps, self._copy) if keep else steps, candidates, trace

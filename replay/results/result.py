@@ -59,6 +59,7 @@ class Result:
     segments: list[Json] | None = None
     is_sweep: bool = False
     choice: Json | None = None
+    assumptions: list[Json] = field(default_factory=list)  # each a name, a status and a text
 
     @property
     def verdict(self) -> str:
@@ -86,6 +87,7 @@ class Result:
             "log": self.log,
             "results": [result.to_dict() for result in self.results],
             "warnings": self.warnings,
+            "assumptions": self.assumptions,
             "verdict": asdict(self.decision),
             **({"choice": self.choice} if self.is_sweep else {}),
             **({} if self.segments is None else {"segments": self.segments}),

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 
 from bandits.version import VERSION
 from replay.diagnostics.arms import SHOWN
-from replay.diagnostics.log_checks import Finding, check_log
+from replay.diagnostics.assumptions import Assumption
+from replay.diagnostics.checks import Checks
+from replay.diagnostics.log_checks import check_log
 from replay.engine.run import Track
 from replay.estimators.base import Estimate
 from replay.estimators.intervals import critical, ratio_interval
@@ -18,11 +20,11 @@ from replay.results.result import Json, PolicyResult, Result
 from replay.results.verdict import Contender, decide
 
 
-def summarise(log: Log, judge: Judge, tracks: Sequence[Track], seed: int) -> Result:
+def summarise(log: Log, checks: Checks, judge: Judge, tracks: Sequence[Track], seed: int) -> Result:
     """With a row for each track, in order."""
-    findings = check_log(judge.profile)
+    assumptions = checks.assumptions()
     rows = [_row(judge, track) for track in tracks]
-    entries = [contender(judge, track, findings) for track in tracks]
+    entries = [contender(judge, track, assumptions) for track in tracks]
     ranked = [(row, entry) for row, entry in zip(rows, entries, strict=True) if entry]
     _add_comparisons(judge, ranked)
     return Result(
@@ -30,7 +32,7 @@ def summarise(log: Log, judge: Judge, tracks: Sequence[Track], seed: int) -> Res
         results=rows,
         warnings=[
             *log.warnings,
-            *(finding.warning for finding in findings),
+            *(finding.warning for finding in check_log(judge.profile)),
             *check_policies(judge, tracks),
         ],
         decision=decide(judge, [entry for _, entry in ranked], judge.profile.events),
@@ -38,16 +40,17 @@ def summarise(log: Log, judge: Judge, tracks: Sequence[Track], seed: int) -> Res
         seed=seed,
         version=VERSION,
         source=log,
+        assumptions=[each.to_dict() for each in assumptions],
         segments=list(_segments(judge, tracks)) if judge.plan.segments else None,
     )
 
 
-def contender(judge: Judge, track: Track, findings: Sequence[Finding]) -> Contender | None:
+def contender(judge: Judge, track: Track, found: Sequence[Assumption]) -> Contender | None:
     estimate = judge.main_estimate(track)
     if estimate is None:
         return None
     learns = track.lessons is not None
-    doubts = [each.doubt for each in findings if each.doubt and (learns or not each.learners_only)]
+    doubts = [each.doubt for each in found if each.doubt and (learns or not each.learners_only)]
     if judge.headline == "replay" and not judge.replay_is_valid:
         doubts.append("its propensity varies, which biases the replay estimator")
     if judge.odd_mean_weight(track) is not None:
