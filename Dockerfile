@@ -17,6 +17,10 @@ ENV PATH=/opt/armchair/bin:$PATH \
     NUMBA_CPU_FEATURES="" \
     ARMCHAIR_HOST=0.0.0.0 \
     ARMCHAIR_STATE=/state
+# LightGBM needs OpenMP.
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends libgomp1 \
+    && rm -rf /var/lib/apt/lists/*
 COPY --from=build /opt/armchair /opt/armchair
 COPY deploy/compile_kernels.py deploy/health_check.py /opt/armchair/
 RUN useradd --uid 10001 --create-home armchair \

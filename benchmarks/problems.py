@@ -21,7 +21,7 @@ def frequent_rewards(seed: int) -> list[Events]:
     random = np.random.default_rng(seed)
     users = random.normal(size=(40_000, 10))
     logits = users @ random.normal(0, 0.25, (10, 5)) + random.normal(-0.95, 0.2, 5)
-    return _logged(random, users, random.random(logits.shape) < 1 / (1 + np.exp(-logits)))
+    return logged(random, users, random.random(logits.shape) < 1 / (1 + np.exp(-logits)))
 
 
 def revenue(seed: int) -> list[Events]:
@@ -39,7 +39,7 @@ def revenue(seed: int) -> list[Events]:
     )
     logits = hidden @ random.normal(0, 0.4, (4, 6)) + random.normal(-2, 0.2, 6)
     buys = random.random(logits.shape) < 1 / (1 + np.exp(-logits))
-    return _logged(random, users, buys * random.lognormal(3.5, 0.6, logits.shape))
+    return logged(random, users, buys * random.lognormal(3.5, 0.6, logits.shape))
 
 
 def classes(load: Callable[..., tuple[Matrix, Matrix]], events: int, seed: int) -> list[Events]:
@@ -47,10 +47,10 @@ def classes(load: Callable[..., tuple[Matrix, Matrix]], events: int, seed: int) 
     random = np.random.default_rng(seed)
     features, labels = load(return_X_y=True)
     rows = random.integers(len(labels), size=events)
-    return _logged(random, features[rows], labels[rows, None] == np.unique(labels))
+    return logged(random, features[rows], labels[rows, None] == np.unique(labels))
 
 
-def _logged(random: np.random.Generator, users: Matrix, rewards: Matrix) -> list[Events]:
+def logged(random: np.random.Generator, users: Matrix, rewards: Matrix) -> list[Events]:
     (count, width), arms = users.shape, rewards.shape[1]
     shown = random.integers(arms, size=count).astype(np.int32)
     columns = np.tile(np.arange(width, dtype=np.int32), count)
