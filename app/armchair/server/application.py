@@ -35,9 +35,10 @@ def create_app(config: Config) -> Guard:
     api.state.metrics = Metrics(service)
     for routes in (policies, decisions, logs, replays, operations):
         api.include_router(routes.router)
-    documented, other = personalizer.PREFIXES
+    documented, *others = personalizer.PREFIXES
     api.include_router(personalizer.router, prefix=documented)
-    api.include_router(personalizer.router, prefix=other, include_in_schema=False)
+    for other in others:
+        api.include_router(personalizer.router, prefix=other, include_in_schema=False)
     console.install(api)
     for error in (*problems.EXPECTED, Exception):
         api.add_exception_handler(error, _answer)

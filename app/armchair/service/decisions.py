@@ -62,9 +62,7 @@ class Decisions:
         `context` and `arms` are parsed JSON that `parse_json` let through.
         A `deferred` event is learned only if it is activated.
         """
-        live = self._registry.by_name.get(name)
-        if live is None or not live.ready:
-            live = await self._registry.caught_up(name)
+        live = await self._registry.ready(name)
         _check_arms(context, arms, self._max_pool, live.model.settings.needs_arm_features)
         now = self._latest = max(clock.now(), self._latest + 1)
         if event_id is None:
@@ -109,6 +107,9 @@ class Decisions:
         if stored is not event:
             return _repeat(stored, event, list(scores))
         return Choice(event_id, decision.arm, event.probability, scores, runtime_ms, probabilities)
+
+    async def uses_arm_features(self, name: str) -> bool:
+        return (await self._registry.ready(name)).model.settings.needs_arm_features
 
     async def reward(self, event_id: str, reward: float) -> None:
         """Return once the reward is durable and, if it is learned on arrival, learned here."""

@@ -14,7 +14,7 @@ from armchair.service import statistics
 from armchair.service.export import export
 from armchair.service.gateway import Gateway
 from armchair.service.registry import Registry
-from armchair.service.shapes import Period, PolicyState, Serving
+from armchair.service.shapes import AS_PERSONALIZER_DID, Period, PolicyState, Serving
 from armchair.store import clock, policies
 from armchair.store.names import check_policy_name
 from bandits import spec
@@ -83,7 +83,9 @@ class Policies:
                     f'name: the policy "{name}" exists. '
                     "Use another name, or set replace to true to give it this model."
                 )
-            kept = existing.serving if existing else {}
+            # Personalizer's clients report clicks alone, so its policy needs a default reward.
+            usual = AS_PERSONALIZER_DID if name == self._config.personalizer_policy else Serving()
+            kept = existing.serving if existing else usual.given()
             _save(connection, name, model, snapshot, Serving(**kept | serving.given()))
             return existing is None
 

@@ -50,6 +50,11 @@ class Registry:
         await live.catch_up()
         return live
 
+    async def ready(self, name: str) -> LivePolicy:
+        """The policy with its model. Once that is loaded, this reads nothing from the store."""
+        live = self.by_name.get(name)
+        return live if live and live.ready else await self.caught_up(name)
+
     async def load_all(self) -> None:
         """A policy that cannot be loaded answers 503 by itself, and the others serve."""
         await self.refresh()

@@ -35,6 +35,9 @@ class Serving(BaseModel):
         return self.model_dump(include=set(Serving.model_fields), exclude_unset=True)
 
 
+AS_PERSONALIZER_DID = Serving(reward_wait_seconds=600, default_reward=0)
+
+
 class Runtime(BaseModel):
     """Milliseconds spent scoring, over the latest 1,000 decisions of all replicas."""
 

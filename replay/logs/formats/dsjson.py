@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from bandits.arrays import Flags, Indices, Vector
+from bandits.arrays import Bytes, Flags, Indices, Vector
 from bandits.features import Arm
+from replay.logs import personalizer
 from replay.logs.columns import Columns
 from replay.logs.formats.column_types import ColumnTypes
 from replay.logs.formats.fields import Fields
-from replay.logs.formats.json_lines import JsonLines, parsed
+from replay.logs.formats.json_lines import JsonLines, Path, parsed
 from replay.logs.formats.table import FixedTable
 from replay.logs.formats.vowpal_actions import NO_LABEL, action_of, kept_apart
 from replay.logs.frames.chunk import Chunk
@@ -31,7 +32,23 @@ from replay.logs.values import (
 
 _COST, _PROBABILITY, _ACTIONS = "_label_cost", "_label_probability", "c._multi"
 _OTHER_KEYS = (_ACTIONS, "_labelIndex", "a", "p", "o", "pdrop", "_skipLearn", "DeferredAction")
-_NUMERIC = {_COST: True, _PROBABILITY: True} | dict.fromkeys(_OTHER_KEYS, False)
+_REAL_COST = "_original_label_cost"
+_NUMERIC = dict.fromkeys((_COST, _REAL_COST, _PROBABILITY), True) | dict.fromkeys(
+    _OTHER_KEYS, False
+)
+
+_CHECKPOINT = "a checkpoint, which is not an event"
+_HOLDS_ZERO = r"[\[,]\s*-?0(\.0*)?([eE][-+]?\d+)?\s*[,\]]"
+_APPRENTICE = (
+    "Some events are from Personalizer's apprentice mode, so their reward is read from "
+    "_original_label_cost, not from the imitation score in _label_cost. In that mode visitors "
+    "saw the application's own choice, whichever action is logged, so these events cannot show "
+    "that one action is better than another."
+)
+_NO_CHOICE = (
+    "In some events every action but the chosen one has a probability of 0. They count as having "
+    "one action on offer, and say nothing of the others."
+)
 
 
 class DsJson(FixedTable, JsonLines):
@@ -45,7 +62,17 @@ class DsJson(FixedTable, JsonLines):
         return any(isinstance(context, dict) and "_multi" in context for context in contexts)
 
     def is_feature(self, key: str) -> bool:
-        return not key.startswith("_")
+        return personalizer.is_feature(key)
+
+    def feature_steps(self, path: Path) -> Path:
+        wrapped = path[:2] == (self.whole_context, personalizer.CONTEXT_WRAPPER)
+        return path[2:] if wrapped else super().feature_steps(path)
+
+    def feature_value(self, path: Path, value: Any) -> Any:
+        return personalizer.public(value, path[-1])
+
+    def cause(self, block: Bytes, fault: int, offset: int) -> str:
+        return _CHECKPOINT if block[offset] == ord("[") else super().cause(block, fault, offset)
 
     def chunks(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Chunk]:
         columns = replace(columns, roles={key: key for key in _NUMERIC}, context=("c",))
@@ -56,13 +83,14 @@ class DsJson(FixedTable, JsonLines):
 def _decisions(fields: Fields, reading: Reading) -> Chunk:
     chunk = fields.chunk
     kept = np.ones(len(chunk), np.bool_) if chunk.unreadable is None else ~chunk.unreadable
-    costs = fields.numbers(_COST, _unless_null(lambda cost: as_number(cost, _COST)))
+    _pass_over_checkpoints(chunk)
+    costs = _costs(fields, reading)
     unlabelled = costs.is_null().to_numpy() & chunk.sound()
     chunk.skip(kept, _is_true(fields, "_skipLearn"), "marked _skipLearn", reading)
     chunk.skip(kept, _never_activated(fields), "deferred and never activated", reading)
     chunk.skip(kept, unlabelled, NO_LABEL, reading)
     chosen, propensities = _labels(fields, kept)
-    pools, arms = _offers(fields, chosen, reading)
+    pools, arms = _offers(fields, chosen, kept, reading)
     codes, weights = chunk.decode(fields.text("pdrop"), parsed(_weight), 1.0)
     chunk.roles = pl.DataFrame(
         {
@@ -74,6 +102,23 @@ def _decisions(fields: Fields, reading: Reading) -> Chunk:
         }
     )
     return chunk.filter(kept)  # An event that is skipped anyway need not be complete.
+
+
+def _pass_over_checkpoints(chunk: Chunk) -> None:
+    for row in [row for row, cause in chunk.faults.items() if cause == _CHECKPOINT]:
+        assert chunk.unreadable is not None
+        chunk.unreadable[row] = False
+        del chunk.faults[row]
+
+
+def _costs(fields: Fields, reading: Reading) -> pl.Series:
+    def read(key: str) -> pl.Series:
+        return fields.numbers(key, _unless_null(lambda cost: as_number(cost, key)))
+
+    labelled, real = read(_COST), read(_REAL_COST)
+    if (labelled != real).any():
+        reading.warn(_APPRENTICE)
+    return real.zip_with(real.is_not_null() & labelled.is_not_null(), labelled)
 
 
 def _unless_null(read: Callable[[Any], float]) -> Callable[[str | None], float | None]:
@@ -143,7 +188,9 @@ def _labels(fields: Fields, kept: Flags) -> tuple[Indices, Vector]:
     return np.nan_to_num(chosen).astype(np.int32), propensities
 
 
-def _offers(fields: Fields, chosen: Indices, reading: Reading) -> tuple[pl.Series, pl.Series]:
+def _offers(
+    fields: Fields, chosen: Indices, kept: Flags, reading: Reading
+) -> tuple[pl.Series, pl.Series]:
     """The pool of each row, and the id of the arm that it showed."""
     known: dict[bytes | str, Arm] = {}
 
@@ -151,7 +198,7 @@ def _offers(fields: Fields, chosen: Indices, reading: Reading) -> tuple[pl.Serie
         if (key := key_of_json(record)) not in known:
             if not isinstance(record, dict):
                 raise BadRecord(f"expected an object as an action, found {quoted(record)}")
-            known[key] = action_of(_tag(record), as_features(_public(record), "_multi"))
+            known[key] = action_of(_tag(record), _action_features(record))
         return known[key]
 
     def pool(records: Any) -> list[Arm]:
@@ -168,7 +215,34 @@ def _offers(fields: Fields, chosen: Indices, reading: Reading) -> tuple[pl.Serie
     )
     ids = texts([*(arm for pool in pools for arm in pool), None])
     shown = np.where(chosen < sizes, starts[codes] + chosen, -1)
+    codes = codes.copy()
+    narrowed: dict[tuple[int, frozenset[int]], int] = {}
+    for row, places in _excluded(fields, chosen, kept):
+        if (key := (codes[row], places)) not in narrowed:
+            narrowed[key] = len(pools)
+            pools.append([arm for at, arm in enumerate(pools[codes[row]]) if at not in places])
+            if len(pools[-1]) == 1:
+                reading.warn(_NO_CHOICE)
+        codes[row] = narrowed[key]
     return objects(pools).gather(codes), ids.gather(shown)
+
+
+def _excluded(fields: Fields, chosen: Indices, kept: Flags) -> Iterator[tuple[int, frozenset[int]]]:
+    """The rows that list actions with a probability of 0, and those actions' places."""
+    holds_zero = fields.text("p").cast(pl.String).str.contains(_HOLDS_ZERO).fill_null(False)
+    rows = np.flatnonzero(holds_zero.to_numpy() & kept & fields.chunk.sound()).tolist()
+    lists = _lists_at(fields, "a", rows), _lists_at(fields, "p", rows)
+    for row, ranked, probabilities in zip(rows, *lists, strict=True):
+        if len(ranked) != len(probabilities):
+            fields.chunk.faults[row] = "expected a probability in p for each action in a"
+            continue
+        try:
+            never = (action for action, p in zip(ranked, probabilities, strict=True) if p == 0)
+            places = {int(_place(action, "action in a", 1)) for action in never}
+        except BadRecord as error:
+            fields.chunk.faults[row] = str(error)
+        else:
+            yield row, frozenset(places - {chosen[row]})
 
 
 def _tag(action: dict[str, Any]) -> str | None:
@@ -178,7 +252,8 @@ def _tag(action: dict[str, Any]) -> str | None:
     return next((as_id(id) for id in ids if id not in (None, "")), None)
 
 
-def _public(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _public(inner) for key, inner in value.items() if not key.startswith("_")}
-    return list(map(_public, value)) if isinstance(value, list) else value
+def _action_features(action: dict[str, Any]) -> dict[str, float]:
+    own = personalizer.public(action)
+    wrapped = isinstance(own.get(personalizer.ACTION_WRAPPER), list)
+    sent = own.pop(personalizer.ACTION_WRAPPER) if wrapped else None
+    return as_features(own, "_multi") | as_features(sent, "_multi")

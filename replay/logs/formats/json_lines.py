@@ -81,6 +81,17 @@ class JsonLines(Table):
     def is_feature(self, key: str) -> bool:
         return True
 
+    def feature_steps(self, path: Path) -> Path:
+        """The keys on the way to a value that make its feature's name."""
+        return path[1:] if path[0] == self.whole_context else path
+
+    def feature_value(self, path: Path, value: Any) -> Any:
+        return value
+
+    def cause(self, block: Bytes, fault: int, offset: int) -> str:
+        """Why the line at this offset could not be read."""
+        return _cause(block, fault, offset)
+
     def chunks(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Chunk]:
         watched = _unseen_propensities(columns)
         numeric = {name for role, name in columns.roles.items() if role in _NUMBERS}
@@ -103,20 +114,20 @@ class JsonLines(Table):
         columns = columns if types.settled else Columns(columns.roles, own=columns.own)
         keys = self._known_keys(numeric, columns)
         name_of = functools.lru_cache(1 << 12)(functools.partial(self._feature_name, columns))
-        line, run = 1, _Run(name_of, Tokens.with_room(0))
+        line, run = 1, _Run(name_of, self.feature_value, Tokens.with_room(0))
         for text in reading.blocks(self.source):
             at = 0
             while at < len(text):
                 room = len(text) - at + len(keys.texts)
                 if not run.tokens.can_take(room):
-                    run = _Run(name_of, Tokens.with_room(room))
+                    run = _Run(name_of, self.feature_value, Tokens.with_room(room))
                 out = Scanned.with_room(room, len(numeric))
                 starts, size = np.zeros(MAX_ROWS + 2, np.int64), room // 2 + 2
                 cells = Sparse(starts, np.empty(size, np.int32), np.empty(size))
                 count, at, line = json_lines.scan(text, at, line, keys, run.tokens, out, cells)
                 if not count:
                     continue
-                cause = functools.partial(_cause, text)
+                cause = functools.partial(self.cause, text)
                 fields = Fields(self.source, out, count, list(numeric), run.texts(), cause)
                 if types.settled:
                     run.add_context(fields.chunk, cells)
@@ -139,7 +150,7 @@ class JsonLines(Table):
             )
 
     def _feature_name(self, columns: Columns, path: Path) -> str | None:
-        steps = path[1:] if path[0] == self.whole_context else path
+        steps = self.feature_steps(path)
         if all(map(self.is_feature, steps)) and columns.holds_context(path):
             return ".".join(dropwhile(not_, steps))
         return None
@@ -256,8 +267,13 @@ def _unseen_propensities(columns: Columns) -> list[str]:
 class _Run:
     """The meaning of the tokens of one scan, or of a few."""
 
-    def __init__(self, name_of: Callable[[Path], str | None], tokens: Tokens) -> None:
-        self._name_of, self.tokens = name_of, tokens
+    def __init__(
+        self,
+        name_of: Callable[[Path], str | None],
+        value_of: Callable[[Path, Any], Any],
+        tokens: Tokens,
+    ) -> None:
+        self._name_of, self._value_of, self.tokens = name_of, value_of, tokens
         self._texts = pl.Series()
         self._meanings: dict[int, Features] = {}
         self._paths: dict[int, Path] = {0: ()}
@@ -289,7 +305,7 @@ class _Run:
         value = from_json(self.tokens.text(token)) if is_value else 1.0
         if len(path) == 1 and isinstance(value, str):
             value = value if (inner := values.structure_in(value.strip())) is None else inner
-        return values.as_features({name: value})
+        return values.as_features({name: self._value_of(path, value)})
 
     def _path(self, token: int) -> Path:
         """The keys and places that lead to a key or a place."""

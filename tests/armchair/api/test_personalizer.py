@@ -2,7 +2,9 @@ import contextlib
 
 import pytest
 
+import replay
 from tests.armchair.service.helpers import Server, create, export, ok, state, wait_for
+from tests.replay.logs.test_personalizer_exports import EXPORTS
 
 KEY = "personalizer-key"
 ACTIONS = [{"id": name, "features": [{"topic": name}, {"size": {"x": 1}}]} for name in "abc"]
@@ -98,3 +100,40 @@ def test_errors_have_personalizers_shape(client):
     error = ok(client.post(f"{V1}/rank", json=everything), 400)["error"]
     assert (error["code"], "excludedActions" in error["message"]) == ("BadArgument", True)
     assert ok(client.post(f"{V1}/events/x/activate"), 404)["error"]["code"] == "ResourceNotFound"
+
+
+def test_preview_versions_are_served(client):
+    for version in ("v1.1-preview.1", "v1.1-preview.3"):
+        answer = ok(client.post(f"/personalizer/{version}/rank", json=REQUEST), 201)
+        path = f"/personalizer/{version}/events/{answer['eventId']}"
+        ok(client.post(f"{path}/reward", json={"value": 1}), 204)
+        ok(client.post(f"{path}/activate"), 204)
+
+
+def test_rank_ignores_private_keys_and_reads_text_as_words(client):
+    create(client, "personalizer")
+    sent = [{"_id": "u1", "query": {"_text": "red shoes"}}]
+    body = {"contextFeatures": sent, "actions": [{"id": "a", "features": sent}]}
+    ok(client.post(f"{V1}/rank", json=body), 201)
+    (line,) = export(client, "personalizer")
+    words = [{"query": {"_text": ["red", "shoes"]}}]
+    assert (line["context"], line["arms"][0]["features"]) == (words, words)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
+@pytest.mark.parametrize("spec", ["linucb", "linucb:model=shared"])
+def test_from_an_export_to_the_right_arm(server, spec):
+    from azure.cognitiveservices.personalizer import PersonalizerClient, models
+    from msrest.authentication import CognitiveServicesCredentials
+
+    model = replay.evaluate(EXPORTS / "export.json.gz", [spec]).policies[spec].to_bytes()
+    running = server(api_key=KEY).start()
+    path = "/v1/policies/personalizer/model?explore=0"
+    assert ok(running.client.put(path, content=model), 201)["default_reward"] == 0
+    topics = {"a": "sport", "b": "news"}
+    actions = [models.RankableAction(id=a, features=[{"topic": t}]) for a, t in topics.items()]
+    with PersonalizerClient(running.url, CognitiveServicesCredentials(KEY)) as client:
+        for device, arm in [("phone", "a"), ("desktop", "b")] * 10:
+            request = models.RankRequest(actions=actions, context_features=[{"device": device}])
+            assert client.rank(request).reward_action_id == arm

@@ -83,7 +83,7 @@ def decision(**changes):
     return {key: value for key, value in record.items() if value is not None}
 
 
-POOL = {"tea": {"j.hot": 1}, "juice": {"i.id=juice": 1}, "size:2.0": {"size": 2}}
+POOL = {"tea": {"hot": 1}, "juice": {"i.id=juice": 1}, "size:2.0": {"size": 2}}
 DECIDED = Event({"User.os=mac": 1}, POOL, "juice", 1, 0.8)
 
 

@@ -11,14 +11,13 @@ from armchair.api.routing import EventId, TheService, api_router, example
 from armchair.errors import Conflict, Gone, NotFound
 from armchair.service import Service
 from armchair.service.decisions import Choice
-from armchair.service.shapes import Serving
+from armchair.service.shapes import AS_PERSONALIZER_DID
 from bandits import spec
 from bandits.errors import InputError
+from replay.logs import personalizer
 
-PREFIXES = (f"{PERSONALIZER}/v1.0", PERSONALIZER)
-"""One client puts the version in the path, and the other in the query."""
-
-_AS_PERSONALIZER_DID = Serving(reward_wait_seconds=600, default_reward=0)
+PREFIXES = (f"{PERSONALIZER}/v1.0", PERSONALIZER + "/v1.1-preview.{preview:int}", PERSONALIZER)
+"""Some clients put the version in the path, and others in the query. The first is documented."""
 
 _REQUEST: dict[str, Any] = {
     "contextFeatures": [{"device": "phone"}],
@@ -84,10 +83,10 @@ router = api_router("Personalizer", PersonalizerProblem)
 async def rank(body: RankBody, service: TheService) -> Ranking:
     """Rank actions: the chosen one first, then by score, then the excluded ones."""
     excluded = set(body.excluded_actions or ())
-    arms = [action.model_dump() for action in body.actions if action.id not in excluded]
-    if not arms:
+    offered = [action for action in body.actions if action.id not in excluded]
+    if not offered:
         raise InputError("excludedActions: every action is excluded. Leave at least one.")
-    choice = await _choose(service, body, arms)
+    choice = await _choose(service, body, offered)
     chances = dict(zip(choice.scores, choice.probabilities, strict=True))
     order = sorted(chances, key=lambda arm: (arm != choice.arm, -choice.scores[arm]))
     order += [action.id for action in body.actions if action.id in excluded]
@@ -112,22 +111,29 @@ async def activate_event(event_id: EventId, service: TheService) -> None:
         await service.decisions.activate(event_id)
 
 
-async def _choose(service: Service, body: RankBody, arms: list[dict[str, Any]]) -> Choice:
+async def _choose(service: Service, body: RankBody, offered: list[Action]) -> Choice:
     name = service.config.personalizer_policy
 
     async def choose() -> Choice:
-        deferred = bool(body.defer_activation)
+        paired = await service.decisions.uses_arm_features(name)
         return await service.decisions.choose(
             name,
-            body.context_features,
-            arms,
+            personalizer.public(body.context_features),
+            [_arm(action, paired) for action in offered],
             body.event_id or None,
             ranking=True,
-            deferred=deferred,
+            deferred=bool(body.defer_activation),
         )
 
     with contextlib.suppress(NotFound):
         return await choose()
     with contextlib.suppress(Conflict):  # The operator has created it meanwhile.
-        await service.policies.create(name, spec.parse("auto"), _AS_PERSONALIZER_DID)
+        await service.policies.create(name, spec.parse("auto"), AS_PERSONALIZER_DID)
     return await choose()
+
+
+def _arm(action: Action, with_identity: bool) -> dict[str, Any]:
+    features = personalizer.public(action.features)
+    if with_identity:
+        features = [*(features or ()), personalizer.identity(action.id)]
+    return {"id": action.id, "features": features}
