@@ -34,6 +34,13 @@ class Events:
     weights: Vector | None = None  # how many events each stands for, where the log was thinned
     # For each column of choices made elsewhere, the item that it names, or -1 for one not on offer.
     choices: Mapping[str, Indices] = field(default_factory=dict)
+    times: Vector | None = None  # in seconds, or as the log counts them; None: the order stands in
+    users: Keys | None = None  # a hash of each event's user
+    counts: Vector | None = None  # how many identical, independent events each stands for
+    # For each column of a candidate's probabilities: that of the shown arm and, where the column
+    # has them, those of every arm on offer, event after event.
+    chances: Mapping[str, Vector] = field(default_factory=dict)
+    spreads: Mapping[str, Vector] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.shown)

@@ -9,6 +9,8 @@ from bandits.arrays import Indices, Offsets, Vector
 from bandits.batch import Sparse
 from replay.events import Events
 
+_PER_EVENT = ("pools", "shown", "rewards", "propensities", "weights", "times", "users", "counts")
+
 
 def cut(events: Events, start: int, stop: int) -> Events:
     if (start, stop) == (0, len(events)):
@@ -19,12 +21,13 @@ def cut(events: Events, start: int, stop: int) -> Events:
     piece = replace(
         events,
         contexts=Sparse(starts - starts[0], features[entries], values[entries]),
-        pools=events.pools[part],
-        shown=events.shown[part],
-        rewards=events.rewards[part],
-        propensities=None if events.propensities is None else events.propensities[part],
-        weights=None if events.weights is None else events.weights[part],
         choices={column: items[part] for column, items in events.choices.items()},
+        chances={column: chances[part] for column, chances in events.chances.items()},
+        spreads={
+            column: spread[events.pool_sizes[:start].sum() : events.pool_sizes[:stop].sum()]
+            for column, spread in events.spreads.items()
+        },
+        **{name: each[part] for name in _PER_EVENT if (each := getattr(events, name)) is not None},
     )
     # Hashing the names again for each piece would cost far more than a short piece's events.
     own = {name: getattr(piece, name) for name in ("contexts", "pools", "shown", "rewards")}
@@ -54,6 +57,9 @@ def join(parts: Sequence[Events]) -> Events:
         choices={
             column: _join_indices([part.choices[column] for part in parts], items)
             for column in parts[0].choices
+        },
+        chances={
+            name: np.concatenate([p.chances[name] for p in parts]) for name in parts[0].chances
         },
     )
 

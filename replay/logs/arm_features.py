@@ -1,7 +1,7 @@
 """The features of arms, from a table with a row for each."""
 
 from bandits.errors import InputError
-from replay.logs.columns import USUAL_NAMES, folded, listed, with_context
+from replay.logs.columns import USUAL_NAMES, Columns, folded, listed, with_context
 from replay.logs.detection import class_for_table
 from replay.logs.formats.column_types import ColumnTypes
 from replay.logs.frames.contexts import Contexts, Names
@@ -22,7 +22,7 @@ def read_arm_features(source: Source, log: ReadOptions) -> tuple[dict[str, Featu
             f"{source.name}: the arms' ids have to be in a column called {' or '.join(usual)}. "
             f"The columns are: {listed(table.names)}."
         )
-    columns = with_context({"arm": column}, table.names, ["*"], source.name)
+    columns = with_context(Columns({"arm": column}), table.names, ["*"], source.name)
     types, reading = ColumnTypes(), Reading()
     for _ in table.chunks(columns, types, reading):
         pass

@@ -6,7 +6,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 from bandits.errors import InputError
@@ -19,6 +19,14 @@ USUAL_NAMES = {
     "propensity": ("propensity", "probability"),
     "pool": (),
 }
+# Where no column has a usual name, one of these is the propensity.
+KNOWN_PROPENSITIES = (
+    *("propensity_score", "pscore", "action_probability", "action_prob", "arm_probability"),
+    *("logging_probability", "logging_prob", "logged_probability", "logging_propensity"),
+    *("assignment_probability", "selection_probability", "propensities", "prob"),
+)
+# The keys of `Columns.own` for what options name. No column's name starts with a space.
+TIME, USER, CHANCE, OTHER = "time", " user", " chance ", " other "
 
 
 class MissingColumn(InputError):
@@ -29,24 +37,39 @@ class MissingColumn(InputError):
 class Columns:
     """Columns by their names in one table. A nested one is named by its path: `user.age`."""
 
-    roles: dict[str, str]  # arm, reward, and where there are any, propensity and pool
+    roles: dict[str, str]  # arm, reward, and where named, propensity, pool, weight, trials
     context: tuple[str, ...] = ()
     patterns: tuple[str, ...] = ()  # what picked the context, for keys that turn up later
-    own: dict[str, str] = field(default_factory=dict)  # wanted as they are, by the user's name
-    choices: tuple[str, ...] = ()  # those of them that hold the ids of arms
+    own: dict[str, str] = field(default_factory=dict)  # wanted as they are, each under a key
+    texts: frozenset[str] = frozenset()  # the keys of those that are ids, whatever they look like
+    codes: frozenset[str] = frozenset()  # context whose numbers are categories
+    aside: frozenset[str] = frozenset()  # what no pattern takes in
+    timed: bool = False  # whether the own column TIME was named as the events' time
+    negated: bool = False  # whether the reward's column holds costs
+
+    @property
+    def needs_types(self) -> bool:
+        """Whether any own column of a text file is read in the type that all its cells share."""
+        return any(key not in self.texts and not key.startswith(OTHER) for key in self.own)
 
     def holds_context(self, path: Sequence[str]) -> bool:
         """Whether a nested column, or one that holds it, is named as context."""
-        names = list(itertools.accumulate(path, lambda outer, inner: f"{outer}.{inner}"))
+        names = outer_names(path)
         if not set(names).isdisjoint(self.roles.values()):
             return False
         if not self._context.isdisjoint(names):
             return True
-        return any(_matches(name, pattern) for name in names for pattern in self.patterns)
+        matches = (_matches(name, pattern) for name in names for pattern in self.patterns)
+        return self.aside.isdisjoint(names) and any(matches)
 
     @cached_property
     def _context(self) -> set[str]:
         return set(self.context)
+
+
+def outer_names(path: Sequence[str]) -> list[str]:
+    """Of a nested column, and of each that holds it."""
+    return list(itertools.accumulate(path, lambda outer, inner: f"{outer}.{inner}"))
 
 
 @lru_cache(1 << 12)
@@ -56,41 +79,65 @@ def folded(name: str) -> str:
 
 
 def find_role(role: str, names: Sequence[str], options: ReadOptions, where: str) -> str | None:
+    if role == "reward" and options.cost:
+        if options.reward:
+            raise InputError("--cost takes the place of --reward. Give one of them.")
+        return named(options.cost, names, where, "--cost")
     if (given := getattr(options, role)) is not None:
         return named(given, names, where, f"--{role}")
-    for usual in USUAL_NAMES[role]:
-        if found := find(usual, names, where):
+    known = KNOWN_PROPENSITIES if role == "propensity" else ()
+    context = {folded(name) for name in _split_at_commas(options.context, names)}
+    for usual in [*USUAL_NAMES.get(role, ()), *(name for name in known if name not in context)]:
+        if (found := find(usual, names, where)) and (
+            usual not in known or found not in options.chances
+        ):
             return found
     return None
 
 
 def resolve(names: Sequence[str], options: ReadOptions, where: str) -> Columns:
     roles = {}
-    for role, usual in USUAL_NAMES.items():
+    for role in (*USUAL_NAMES, "weight", "trials"):
         if (found := find_role(role, names, options, where)) is not None:
             roles[role] = found
         elif role in ("arm", "reward"):
             raise MissingColumn(
-                f"{where}: no column is called {' or '.join(usual)}. "
+                f"{where}: no column is called {' or '.join(USUAL_NAMES[role])}. "
                 f"Name the {role}'s column with --{role}. The columns are: {listed(names)}."
             )
     if len(set(roles.values())) < len(roles):
         given = ", ".join(f"{role} is {quoted(name)}" for role, name in roles.items())
         raise InputError(f"{where}: one column cannot play two roles ({given}).")
-    return with_context(roles, names, options.context, where)
+    stated = with_own(Columns(roles, negated=bool(options.cost)), names, options, where)
+    codes = with_context(stated, names, options.categorical, where).context
+    columns = with_context(stated, names, [*options.context, *codes], where)
+    return replace(columns, codes=frozenset(codes))
+
+
+def with_own(columns: Columns, names: Sequence[str], options: ReadOptions, where: str) -> Columns:
+    """With the columns that options name for what they hold, rather than for a role."""
+    wanted = {CHANCE + name: (name, "column:probability") for name in options.chances}
+    wanted |= {TIME: (options.time, "--time")} if options.time else {}
+    wanted |= {USER: (options.user, "--user")} if options.user else {}
+    own = {key: named(name, names, where, option) for key, (name, option) in wanted.items()}
+    aside = frozenset(own.values())
+    own |= {name: named(name, names, where, "column:name") for name in options.choices}
+    return replace(
+        columns, own=own, texts=frozenset(own.keys() - {TIME}), aside=aside, timed=TIME in own
+    )
 
 
 def with_context(
-    roles: dict[str, str], names: Sequence[str], wanted: Sequence[str], where: str
+    columns: Columns, names: Sequence[str], wanted: Sequence[str], where: str
 ) -> Columns:
     picked: set[str] = set()
-    patterns = []
+    roles, patterns = columns.roles, []
     for pattern in _split_at_commas(wanted, names):
         if re.search(r"[*?\[]", pattern) and not find(pattern, names, where):
-            found = [name for name in names if _matches(name, pattern)]
+            found = {name for name in names if _matches(name, pattern)}
             if not found:
                 raise _missing(pattern, names, where, "--context")
-            picked.update(found)
+            picked.update(n for n in found if columns.aside.isdisjoint(outer_names(n.split("."))))
             patterns.append(pattern)
             continue
         name = named(pattern, names, where, "--context")
@@ -103,7 +150,7 @@ def with_context(
     context = tuple(name for name in names if name in picked and name not in roles.values())
     if len(set(context)) < len(context):
         find(Counter(context).most_common(1)[0][0], names, where)  # refuses the repeated name
-    return Columns(roles, context, tuple(patterns))
+    return replace(columns, context=context, patterns=tuple(patterns))
 
 
 def listed(names: Sequence[str]) -> str:

@@ -57,5 +57,5 @@ def _summary(scan: Scan) -> Summary:
         plain_ratio=log.plain_ratio,
         warnings=list(map(whole, log.warnings)),
         choices=list(log.options.choices),
-        options=log.options.model_dump(mode="json", include=set(COLUMN_OPTIONS)),
+        options=log.options.model_dump(mode="json", include={*COLUMN_OPTIONS, "time", "user"}),
     )

@@ -3,12 +3,12 @@
 import pkgutil
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, cast
 
 from bandits.errors import InputError
 from replay.events import Events
-from replay.logs.columns import Columns, MissingColumn, named
+from replay.logs.columns import Columns, MissingColumn
 from replay.logs.format_list import FORMATS
 from replay.logs.formats.csv_dialect import sniff
 from replay.logs.formats.given import Given
@@ -39,19 +39,13 @@ class Detected:
         for source, kind in self.classes.items():
             table = kind(source, self.options)
             try:
-                columns = _columns_of(table)
+                columns = table.columns()
             except MissingColumn:
                 if not table.look_further():
                     raise
-                columns = _columns_of(table)
+                columns = table.columns()
             source.release()
             yield table, columns
-
-
-def _columns_of(table: Table) -> Columns:
-    columns, choices = table.columns(), table.options.choices
-    own = {name: named(name, table.names, table.source.name, "column:name") for name in choices}
-    return replace(columns, own=own, choices=choices)
 
 
 def class_of(format: str) -> type[Table]:

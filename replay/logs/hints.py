@@ -8,22 +8,20 @@ from collections.abc import Iterable, Sequence
 from replay.logs.columns import Columns, folded, listed
 from replay.logs.reading import quoted
 
-_LIKELY_NAMES = {
-    "pool": ("pool", "arms", "actions"),
-    "propensity": ("propensity_score", "pscore", "prob"),
-}
+_LIKELY_POOLS = ("pool", "arms", "actions")
+_LIKELY_CODES = re.compile(r"(.*_)?(id|code|zip|postcode|category|sku)")
 _MOST_CATEGORIES = 2000  # among more, such as random ids, a likeness is chance
 _MOST_CODES = 12  # whole numbers, such as months, that may well be meant as categories
 _QUANTITY = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?")
 
 
 def unused_columns(names: Sequence[str], columns: Columns) -> list[str]:
-    others = [name for name in names if name and name not in columns.roles.values()]
+    used = {*columns.roles.values(), *columns.aside}
+    others = [name for name in names if name and name not in used]
     warnings = [
-        f"The column {quoted(name)} is not used. If it is the {role}, name it with --{role}."
-        for role, likely in _LIKELY_NAMES.items()
+        f"The column {quoted(name)} is not used. If it is the pool, name it with --pool."
         for name in others
-        if role not in columns.roles and folded(name) in likely
+        if "pool" not in columns.roles and folded(name) in _LIKELY_POOLS
     ]
     if not columns.context:
         advice = f" Name what was known before the choice with --context: {listed(others)}."

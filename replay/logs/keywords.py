@@ -39,10 +39,18 @@ class ReadKeywords(TypedDict, total=False):
     where: str | None
     arm: str | None
     reward: str | None
+    cost: str | None
+    default_reward: float | None
     propensity: str | None
     pool: str | None
     context: str | Sequence[str] | None
+    categorical: str | Sequence[str] | None
+    time: str | None
+    user: str | None
+    weight: str | None
+    trials: str | None
     choices: str | Sequence[str] | None
+    chances: str | Sequence[str] | None
     arm_features: FilePath | None
     encoding: str | None
     decimal: Literal[".", ","] | None

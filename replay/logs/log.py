@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from bandits.errors import InputError
 from replay.events import Events
+from replay.logs.columns import TIME, USER
 from replay.logs.detection import Detected, find_log
 from replay.logs.formats.table import EventsTable
 from replay.logs.keywords import Sources
@@ -17,6 +18,8 @@ from replay.logs.sources.checksums import checksum
 from replay.logs.sources.source import Source
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from replay.logs.reader import Reader
 
 _PLAIN_RATIO = ("r6a", "r6b")
@@ -31,31 +34,46 @@ class Log:
         self._stop = threading.Event()
         self._current = Reading()
         self._finished: Reading | None = None
-        self.origin = self._check_alike()
+        self._check_alike()
+        table, columns = next(detected.tables())
+        self.origin = table.origin or self.format
+        self.is_cost = table.is_cost or columns.negated  # then a reward is minus a cost
+        named = {"time": columns.own.get(TIME), "user": columns.own.get(USER)}
+        self.columns = columns.roles | {role: name for role, name in named.items() if name}
         # Events that are arrays already need no frame unless they are queried, and so no Polars.
         is_direct = all(issubclass(kind, EventsTable) for kind in detected.classes.values())
-        self.reader = None if is_direct and not self.options.where else _reader(detected, keep_own)
+        is_queried = self.options.where or self.options.time
+        self.reader = None if is_direct and not is_queried else _reader(detected, keep_own)
 
     def batches(self, *, read_only: bool = False) -> Iterator[Events]:
         """Pass over the log. No batch is empty, and a log with no usable event is an error.
 
         `read_only` promises not to change the batches, which lets them share memory.
         """
-        empty = True
-        for events, _ in self.with_own_columns():
-            empty = False
+        for events, _ in self.with_others(most=0):
             yield events if read_only else events.unshared()
+
+    def with_others(self, most: int = 40) -> Iterator[tuple[Events, "pl.DataFrame | None"]]:
+        """Batches not to be changed, each with its rows of some columns that no option uses.
+
+        In one batch, such a column is Float64 if all its cells are numbers or gaps, and else text.
+        """
+        empty = True
+        for events, own in self.with_own_columns(most):
+            empty = False
+            yield events, self.reader.others_in(own) if self.reader else None
         if empty:
             where = ", ".join(self.names[:3]) + (", ..." if len(self.names) > 3 else "")
             which = " that meet --where" if self.options.where else ""
             why = self._current.warnings if self.skipped else []
             raise InputError(" ".join([f"{where}: there are no usable events{which}.", *why]))
 
-    def with_own_columns(self) -> Iterator[tuple[Events, Mapping[str, Any]]]:
+    def with_own_columns(self, others: int = 0) -> Iterator[tuple[Events, Mapping[str, Any]]]:
         """Each batch, with its rows of the columns that `scan` hands on."""
         total = sum(source.size for source in self.sources)
         reading = self._current = Reading(self.options.skip_bad, max(total, 1), stop=self._stop)
-        for events, own in self.reader.batches(reading) if self.reader else self._direct(reading):
+        batches = self.reader.batches(reading, others) if self.reader else self._direct(reading)
+        for events, own in batches:
             if len(events):
                 yield events, own
         reading.done = reading.total
@@ -115,8 +133,8 @@ class Log:
             assert isinstance(table, EventsTable)
             yield from table.batches(columns, reading)
 
-    def _check_alike(self) -> str:
-        """Refuse what is wrong with any file before reading the first. Returns their origin."""
+    def _check_alike(self) -> None:
+        """Refuse what is wrong with any file before reading the first."""
         (first, origin, stated), *others = (
             (table.source.name, table.origin or self.format, "propensity" in columns.roles)
             for table, columns in self.detected.tables()
@@ -132,7 +150,6 @@ class Log:
                     f"{first} and {name} come from different kinds of log, which are weighted "
                     "differently. Replay them apart."
                 )
-        return origin
 
 
 def _reader(detected: Detected, keep_own: bool) -> "Reader":

@@ -13,7 +13,11 @@ from pydantic.fields import FieldInfo
 
 from replay.logs.format_list import FORMATS
 
-COLUMN_OPTIONS = ("arm", "reward", "propensity", "pool", "context", "arm_features")
+# Those that say what a table's columns mean, which a converted log has settled.
+COLUMN_OPTIONS = (
+    *("arm", "reward", "cost", "default_reward", "propensity", "pool", "weight", "trials"),
+    *("context", "categorical", "arm_features"),
+)
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,10 @@ class ReadOptions(BaseModel):
     )
     arm: Column = Field(None, description="The arm that was shown. Default: arm or action.")
     reward: Column = Field(None, description="The reward. Default: reward or click.")
+    cost: Column = Field(None, description="In place of --reward, where lower is better.")
+    default_reward: Annotated[float | None, Metavar("X")] = Field(
+        None, ge=-1e30, le=1e30, description="The reward of an event that has none, such as 0."
+    )
     propensity: Column = Field(
         None, description="The shown arm's probability. Default: propensity or probability."
     )
@@ -56,8 +64,16 @@ class ReadOptions(BaseModel):
     context: Columns = Field(
         (), description="A feature known before the choice. Name several, or use a glob."
     )
+    categorical: Columns = Field((), description="Context whose numbers are codes, not amounts.")
+    time: Column = Field(None, description="When an event happened. Default: the file's order.")
+    user: Column = Field(None, description="Whose event it is, where users come back.")
+    weight: Column = Field(None, description="How many events a sampled row stands for.")
+    trials: Column = Field(None, description="How many events a row sums up, as in daily counts.")
     choices: Columns = Field(
         (), description="A column to keep for -p column:name=COL. Default: those that name arms."
+    )
+    chances: Columns = Field(
+        (), description="A column to read for -p column:probability=COL. Default: those of -p."
     )
     arm_features: TableFile = Field(
         None, description="A table with a row of features for each arm."
@@ -69,7 +85,7 @@ class ReadOptions(BaseModel):
         None, title="Decimal mark", description="The decimal mark in a CSV file: . or ,"
     )
 
-    @field_validator("context", "choices", mode="before")
+    @field_validator("context", "categorical", "choices", "chances", mode="before")
     @classmethod
     def _listed(cls, value: Any) -> Any:
         return (value,) if isinstance(value, str) else () if value is None else value

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from bandits.errors import InputError
-from replay.logs.columns import USUAL_NAMES, find_role, with_context
+from replay.logs.columns import USUAL_NAMES, Columns, find_role, with_context
 from replay.logs.detection import Detected, find_log
 from replay.logs.formats.table import Table
 from replay.logs.keywords import Sources
@@ -60,7 +60,7 @@ def _choosable(format: str, table: Table, count: int) -> Preview:
             roles[role] = find_role(role, names, table.options, where)
     known = {role: name for role, name in roles.items() if name}
     try:
-        context += with_context(known, names, table.options.context, where).context
+        context += with_context(Columns(known), names, table.options.context, where).context
         table.columns()
     except InputError as error:
         problem = str(error)

@@ -1,8 +1,10 @@
 """The one path from a log's files to its events: chunks, the condition, and then arrays."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from bandits.arrays import Flags
 from bandits.errors import InputError
 from replay.events import Events
 from replay.logs.arm_features import read_arm_features
-from replay.logs.columns import Columns, find, folded, named
+from replay.logs.columns import OTHER, Columns, find, folded, named, outer_names
 from replay.logs.detection import Detected
 from replay.logs.formats.column_types import ColumnTypes
 from replay.logs.formats.table import EventsTable, Table
@@ -22,13 +24,15 @@ from replay.logs.frames.condition import Condition
 from replay.logs.frames.event_frames import column_named, schema_of
 from replay.logs.frames.pools import Arms, arm_features_in
 from replay.logs.frames.series import own_categories, texts
+from replay.logs.frames.trials import Trials
 from replay.logs.hints import Categories, lookalikes
 from replay.logs.limits import MAX_POOL
 from replay.logs.reading import Reading, quoted
 from replay.logs.sources.source import File, Source
-from replay.logs.values import NO_FEATURES, Features
+from replay.logs.values import DEFAULT_ADVICE, GAPS, NO_FEATURES, Features
 
 _TIMES = ("time", "timestamp")
+_MANY_BLANKS = 10
 _OUTCOMES = ("arm", "reward", "propensity")
 
 
@@ -59,18 +63,31 @@ class Reader:
         beside = self._log.convention.arm_features_beside(list(self._log.classes))
         return None if beside is None else Source(File(beside))
 
-    def tables(self) -> Iterator[tuple[Table, Columns]]:
+    def tables(self, others: int = 0) -> Iterator[tuple[Table, Columns]]:
         for table, columns in self._log.tables():
-            yield table, replace(columns, own=self._own(table, columns) | columns.own)
+            own = self._own(table, columns) | columns.own
+            if others:
+                used = {*columns.roles.values(), *columns.own.values(), *columns.context}
+                unused = _beside(used, table.plain_columns())
+                own |= {OTHER + name: name for name in unused[:others]}
+            yield table, replace(columns, own=own)
 
-    def batches(self, reading: Reading) -> Iterator[tuple[Events, Mapping[str, Any]]]:
+    @staticmethod
+    def others_in(own: Mapping[str, Any]) -> pl.DataFrame | None:
+        others = {key.removeprefix(OTHER): own[key] for key in own if key.startswith(OTHER)}
+        return pl.DataFrame(others) if others else None
+
+    def batches(self, reading: Reading, others: int) -> Iterator[tuple[Events, Mapping[str, Any]]]:
         """Each batch of events, and its rows of the tables' own columns."""
         arms = self.settle(reading)
         for warning in self._warnings:
             reading.warn(warning)
         categories, typed = Categories(), False
-        for table, columns, chunk, outcomes in self._chunks(reading):
-            events, kept = assemble(chunk, outcomes, arms, columns.choices, reading)
+        blanks = zeros = 0
+        for table, columns, chunk, outcomes in self._chunks(reading, others):
+            events, kept = assemble(chunk, outcomes, arms, columns, table.options, reading)
+            blanks += sum(cause.endswith(DEFAULT_ADVICE) for cause in chunk.faults.values())
+            zeros += int(np.count_nonzero(events.rewards == 0))
             if self.arm_features and (lacking := set(events.item_ids) - arms.features.keys()):
                 reading.warn(
                     f"The arm {quoted(min(lacking))} has no row in the table of arm features, and "
@@ -79,7 +96,14 @@ class Reader:
                 )
             categories.note(events.feature_names if self._log.convention.checks_categories else ())
             typed = table.typed
-            yield events, chunk.own.filter(kept).to_dict() if self._keep_own else {}
+            own = chunk.own if kept.all() or not chunk.own.width else chunk.own.filter(kept)
+            yield events, own.to_dict()
+        if blanks >= _MANY_BLANKS and not zeros:
+            raise InputError(
+                f"{table.source.name}: {blanks:,} rows have no reward, and none has a reward of 0, "
+                "so --skip-bad would keep the successes alone. If a blank means no click or "
+                "purchase, pass --default-reward 0."
+            )
         for warning in categories.warnings(typed):
             reading.warn(warning)
 
@@ -104,6 +128,7 @@ class Reader:
             every = self._survey(features, reading) if needed else every
             self.types.settled = True
         reading.counting = True
+        every -= _gaps_among(every)
         self._warnings += warnings + self.types.warnings + lookalikes("arms", every)
         self._arms = Arms(sorted(every), features)
         return self._arms
@@ -134,19 +159,25 @@ class Reader:
                 )
         return every
 
-    def _chunks(self, reading: Reading) -> Iterator[tuple[Table, Columns, Chunk, Outcomes]]:
-        rows = 0
-        for table, columns in self.tables():
+    def _chunks(
+        self, reading: Reading, others: int = 0
+    ) -> Iterator[tuple[Table, Columns, Chunk, Outcomes]]:
+        rows, trials = 0, Trials()
+        for table, columns in self.tables(others):
+            outcomes_of = partial(Outcomes, table.options, self._log.convention.reward_may_lack)
             for chunk in _chunks_of(table, columns, self.types, reading):
                 if "time" not in chunk.own.columns and (self._where or self._keep_own):
                     chunk.own = pl.DataFrame(
                         {"time": np.arange(rows, rows + len(chunk)), **chunk.own.to_dict()}
                     )
-                rows += len(chunk)
-                outcomes = Outcomes(chunk, self._log.convention.reward_may_lack)
+                chunk.first, rows = rows, rows + len(chunk)
+                outcomes = outcomes_of(chunk)
                 if self._where and self.types.settled:
                     chunk = chunk.filter(_holds(self._where, chunk, outcomes))
-                    outcomes = Outcomes(chunk, self._log.convention.reward_may_lack)
+                    outcomes = outcomes_of(chunk)
+                if "trials" in columns.roles and (self.types.settled or not self._where):
+                    chunk = trials.split(chunk, outcomes)
+                    outcomes = outcomes_of(chunk)
                 if len(chunk):
                     yield table, columns, chunk, outcomes
 
@@ -155,11 +186,8 @@ class Reader:
         names, where = table.names, table.source.name
         own = {}
         if self._keep_own:
-            used = tuple(f"{name}." for name in columns.roles.values())
-            kept = [
-                name for name in table.own_columns() if name and not f"{name}.".startswith(used)
-            ]
-            own = {name: name for name in kept if kept.count(name) == 1 and folded(name) != "time"}
+            kept = _beside(columns.roles.values(), table.own_columns())
+            own = {name: name for name in kept if folded(name) != "time"}
         for name in [*(self._where.columns if self._where else ()), *["time"] * self._keep_own]:
             if name == "time":
                 found = next(filter(None, (find(each, names, where) for each in _TIMES)), None)
@@ -183,6 +211,20 @@ class Reader:
             for role in _OUTCOMES
             if role in columns.roles and used & {role, columns.roles[role]}
         ]
+
+
+def _gaps_among(arms: set[str]) -> set[str]:
+    """Exports write a missing arm as NA. Among codes such as EU and FR, that is a place."""
+    gaps = {arm for arm in arms if arm.lower() in GAPS and arm.lower() not in ("none", "-")}
+    are_codes = all(re.fullmatch("[A-Z]{2,5}", arm) for arm in arms - gaps)
+    return gaps - {"NA"} if are_codes else gaps
+
+
+def _beside(used: Iterable[str], names: Sequence[str]) -> list[str]:
+    """The names that stand once, and are neither used nor inside a column that is."""
+    taken, counts = set(used), Counter(names)
+    single = (name for name in names if name and counts[name] == 1)
+    return [name for name in single if taken.isdisjoint(outer_names(name.split(".")))]
 
 
 def _holds(where: Condition, chunk: Chunk, outcomes: Outcomes) -> Flags:

@@ -12,9 +12,10 @@ from polars.io.plugins import register_io_source
 
 from bandits.errors import InputError
 from replay.faults import checked
+from replay.logs import columns
 from replay.logs.detection import find_log
 from replay.logs.formats.column_types import ColumnTypes
-from replay.logs.frames.event_frames import ORIGIN, RESERVED, column_named, schema_of
+from replay.logs.frames.event_frames import ORIGIN, RESERVED, USER, column_named, schema_of
 from replay.logs.keywords import ReadKeywords, Sources
 from replay.logs.log import Log
 from replay.logs.options import ReadOptions
@@ -54,8 +55,12 @@ class Scan:
         self._parts = schema_of(parts, pl.Categorical if self.log.plain_ratio else pl.String)
         # A table's own column gives way to one of the same name that Armchair adds.
         self._renamed = {
-            f"{name}_original" if name in RESERVED else name: name for name in self._own
+            USER if key == columns.USER else f"{key}_original" if key in RESERVED else key: key
+            for key in self._own
+            if not key.startswith(columns.CHANCE)
         }
+        stated = ["cost"] * self.log.is_cost + ["time"] * (columns.TIME in self.log.columns)
+        self._origin = "+".join([self.log.origin, *stated])
         own = {name: self._own[key] for name, key in self._renamed.items()}
         self.schema = pl.Schema({"time": own["time"], **self._parts, **own, ORIGIN: pl.String})
 
@@ -84,23 +89,23 @@ class Scan:
             reader.settle(Reading(self.log.options.skip_bad))
             types = reader.types
         empties = []
-        for table, columns in (reader or self.log.detected).tables():
-            empties.append(pl.DataFrame(schema={"time": int} | table.own_types(columns, types)))
-            parts.update(table.parts_of(columns))
+        for table, found in (reader or self.log.detected).tables():
+            empties.append(pl.DataFrame(schema={"time": int} | table.own_types(found, types)))
+            parts.update(table.parts_of(found))
         return pl.concat(empties, how="diagonal_relaxed").schema, parts
 
     def _frames(self, names: list[str]) -> Iterator[pl.DataFrame]:
         self.events = 0
         for events, own in self.log.with_own_columns():
-            columns = {}
+            frame = {}
             for name in names:
                 dtype, key = self.schema[name], self._renamed.get(name, name)
                 if name in self._parts or (key in events.choices and key not in own):
-                    columns[name] = column_named(key, dtype, events)
+                    frame[name] = column_named(key, dtype, events)
                 elif name != ORIGIN and key in own:
-                    columns[name] = pl.Series(own[key]).cast(dtype)
+                    frame[name] = pl.Series(own[key]).cast(dtype)
                 else:
-                    value = self.log.origin if name == ORIGIN else None
-                    columns[name] = pl.repeat(value, len(events), dtype=dtype, eager=True)
+                    value = self._origin if name == ORIGIN else None
+                    frame[name] = pl.repeat(value, len(events), dtype=dtype, eager=True)
             self.events += len(events)
-            yield pl.DataFrame(columns)
+            yield pl.DataFrame(frame)

@@ -4,7 +4,7 @@ import contextlib
 import json
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -12,6 +12,7 @@ import orjson
 
 from bandits.errors import InputError
 from bandits.features import MAX_MAGNITUDE, flatten
+from replay.logs.limits import MAX_COUNT
 from replay.logs.reading import BadRecord, quoted
 
 Features = Mapping[str, float]
@@ -19,7 +20,8 @@ NO_FEATURES: Features = {}
 
 WHOLE_CONTEXT = "context"  # a column of this name holds the context itself, as in an HTTP request
 # How exports spell a gap. In a column of text they are categories like any other: NA is Namibia.
-GAPS = {"", "na", "n/a", "#n/a", "<na>", "null", "none", "\\n", "-"}
+GAPS = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "-"}
+DEFAULT_ADVICE = "if that means no click or purchase, pass --default-reward 0"
 FLAGS = {"true": 1.0, "false": 0.0}
 PADDED = re.compile(r"0[0-9]+")  # a postcode or the like, which no program writes for a number
 
@@ -109,6 +111,39 @@ def as_reward(value: Any, decimal: str | None = ".") -> float:
     return as_number(value, "reward", decimal)
 
 
+def number_readers(default_reward: float | None) -> dict[str, Callable[..., float]]:
+    """For each role that is a number, what reads a cell of it, given the decimal mark too."""
+
+    def reward(value: Any, decimal: str | None = ".") -> float:
+        if not is_gap(value):
+            return as_reward(value, decimal)
+        if default_reward is None:
+            found = "is empty" if value in (None, "") else f"is {quoted(value)}"
+            raise BadRecord(f"the reward {found}; {DEFAULT_ADVICE}")
+        return default_reward
+
+    return {"reward": reward, "propensity": as_propensity, "weight": as_weight, "trials": as_count}
+
+
+def is_gap(value: Any) -> bool:
+    return (
+        value.strip().lower() in GAPS if isinstance(value, str) else value is None or value != value
+    )
+
+
+def as_weight(value: Any, decimal: str | None = ".") -> float:
+    if (weight := as_number(value, "weight", decimal)) < 1 / MAX_MAGNITUDE:
+        raise BadRecord(f"expected a weight above 0, found {quoted(value)}")
+    return weight
+
+
+def as_count(value: Any, decimal: str | None = ".") -> float:
+    count = as_number(value, "number of trials", decimal)
+    if not (count.is_integer() and 0 <= count <= MAX_COUNT):
+        raise BadRecord(f"expected a whole number of trials, up to 10¹², found {quoted(value)}")
+    return count
+
+
 def as_propensity(value: Any, decimal: str | None = ".") -> float:
     number = as_number(value, "propensity", decimal)
     if not 1 / MAX_MAGNITUDE <= number <= 1:
@@ -126,6 +161,8 @@ def as_id(value: Any) -> str:
         raise BadRecord("the arm is empty")
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, Decimal):
+        return f"{value.normalize():f}"
     if isinstance(value, float) and abs(value) <= 2**53:
         return str(int(value) if value.is_integer() else value)
     if isinstance(value, (float, list, Mapping)):
@@ -191,6 +228,22 @@ def cell_features(column: str, value: Any) -> Features:
         value = structure
     is_whole = not column and isinstance(value, (dict, list, tuple))
     return as_features(value if is_whole else {column or WHOLE_CONTEXT: value})
+
+
+def as_codes(value: Any) -> Any:
+    """The same cell, with each number in it as a category.
+
+    >>> as_codes(7.0), as_codes("7.0"), as_codes("[3, 0]"), as_codes("007")
+    ('7', '7', ['3', '0'], '007')
+    """
+    if isinstance(value, str):
+        inner = structure_in(value.strip())
+        return re.sub(r"^(-?\d+)\.0+$", r"\1", value) if inner is None else as_codes(inner)
+    if isinstance(value, dict):
+        return {key: as_codes(inner) for key, inner in value.items()}
+    if isinstance(value, (list, tuple)):
+        return list(map(as_codes, value))
+    return None if is_gap(value) else as_text(value)
 
 
 def structure_in(text: str) -> Any:

@@ -56,7 +56,7 @@ class Summary(BaseModel):
     plain_ratio: bool
     warnings: list[str]
     choices: list[str]  # the columns of choices that were kept
-    options: dict[str, str | list[str] | None]  # the `COLUMN_OPTIONS` that it was read with
+    options: dict[str, Any]  # the `COLUMN_OPTIONS` that it was read with
 
 
 def summary_of(source: Source) -> Summary | None:
@@ -92,7 +92,7 @@ class Version1(EventsTable):
     def columns(self) -> Columns:
         given = self.options.model_dump(mode="json")
         for name in COLUMN_OPTIONS:
-            if given[name] and given[name] != self._summary.options.get(name):
+            if given[name] not in (None, []) and given[name] != self._summary.options.get(name):
                 raise InputError(
                     f"{self.source.name} is a converted log, whose columns were chosen when it was "
                     f"written. Leave out {flag(name)}, or convert again with it."

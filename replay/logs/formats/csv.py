@@ -29,8 +29,6 @@ from replay.logs.sources.source import Source, line_length, padded
 from replay.logs.tokenizers import delimited
 from replay.logs.tokenizers.tokens import Scanned, Tokens
 
-_NUMBERS = {"reward": values.as_reward, "propensity": values.as_propensity}
-
 
 class Csv(Table):
     mixes = True
@@ -51,6 +49,7 @@ class Csv(Table):
             )
         self.names = dialect.names
         self._dialect = dialect
+        self._readers = values.number_readers(options.default_reward)
 
     @classmethod
     def recognises(cls, source: Source) -> bool:
@@ -61,7 +60,7 @@ class Csv(Table):
         return [dict(zip(self.names, row, strict=False)) for row in self._dialect.sample[:count]]
 
     def needs_survey(self, columns: Columns) -> bool:
-        return bool(columns.context) or len(columns.own) > len(columns.choices)
+        return bool(columns.context) or columns.needs_types
 
     def own_types(self, columns: Columns, types: ColumnTypes) -> dict[str, Any]:
         own = {key: types.spelling(name, self._dialect.names) for key, name in columns.own.items()}
@@ -76,9 +75,11 @@ class Csv(Table):
                 "decimal mark",
             )
         spelled = {name: types.spelling(name, self._dialect.names) for name in self.names}
-        ids = {name for role, name in columns.roles.items() if role not in _NUMBERS}
+        ids = {name for role, name in columns.roles.items() if role not in self._readers}
         dtypes = self.own_types(columns, types)
-        categories = {name for name in columns.context if types.is_text(spelled[name])}
+        categories = {
+            name for name in columns.context if types.is_text(spelled[name])
+        } | columns.codes
         own_texts = {name for key, name in columns.own.items() if dtypes[key] in (str, datetime)}
         as_text = ids | categories | own_texts if types.settled else ids
         wanted = list(
@@ -98,7 +99,8 @@ class Csv(Table):
                     cells = fields.text(name)
                 else:
                     cells = _quantities(fields, name, types.kinds[feature], decimals.context)
-                chunk.context.append(ContextColumn(feature * (feature != "context"), cells))
+                prefix = "" if feature == values.WHOLE_CONTEXT else feature
+                chunk.context.append(ContextColumn(prefix, cells, codes=name in columns.codes))
             chunk.own = pl.DataFrame(
                 {
                     key: fields.own(name, dtypes[key], fields.text(name), number)
@@ -121,13 +123,13 @@ class Csv(Table):
                     "--decimal ,",
                     "decimal mark",
                 )
-            return _NUMBERS[role](text, decimals.outcomes)
+            return self._readers[role](text, decimals.outcomes)
 
         doubtful = decimals.outcomes is None and decimals.plain == "."
         return pl.DataFrame(
             {
                 role: fields.numbers(name, partial(read, role))
-                if role in _NUMBERS
+                if role in self._readers
                 else fields.text(name)
                 for role, name in columns.roles.items()
             }
@@ -141,7 +143,7 @@ class Csv(Table):
         types: ColumnTypes,
         decimal: str | None,
     ) -> None:
-        sound, context = fields.chunk.sound(), set(columns.context)
+        sound, context = fields.chunk.sound(), set(columns.context) - columns.codes
         for name in columns.own.values():
             fields.survey_numbers(name, types.kinds[spelled[name]], sound)
         for name in context.union(columns.own.values()):

@@ -59,7 +59,7 @@ def sniff(head: str, options: ReadOptions) -> Dialect | None:
     stated = re.fullmatch(r'"?sep=(.)"?\r?', lines[0]) if lines else None
     separators = stated[1] if stated and stated[1].isascii() else _SEPARATORS
     known = {name for names in USUAL_NAMES.values() for name in names} | {"item_id"}
-    known |= {folded(name) for role in USUAL_NAMES if (name := getattr(options, role))}
+    known |= {folded(name) for role in (*USUAL_NAMES, "cost") if (name := getattr(options, role))}
     found: list[_Candidate] = []
     for separator in "\t" if options.format == "tsv" else separators:
         rows = _split(lines, separator)
@@ -152,7 +152,7 @@ def _only(marks: set[str]) -> str | None:
 def _numeric_cells(dialect: Dialect, columns: Columns) -> tuple[list[str], list[str]]:
     """The first cells of the reward and propensity, and those of context that holds no text."""
     rows = [row for row in dialect.sample if row[1:] != dialect.names[1:]]  # no repeated header
-    numeric = {columns.roles.get("reward"), columns.roles.get("propensity")}
+    numeric = {columns.roles.get(role) for role in ("reward", "propensity", "weight")}
     context = set(columns.context)
     outcomes: list[str] = []
     features: list[str] = []

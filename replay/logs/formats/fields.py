@@ -11,11 +11,10 @@ import polars as pl
 from bandits.arrays import Flags
 from replay.logs.formats.column_types import Kind
 from replay.logs.frames.chunk import Chunk
-from replay.logs.frames.series import listed, renumbered
+from replay.logs.frames.series import ISO_TIME, as_times, listed, renumbered
 from replay.logs.sources.source import Source
 from replay.logs.tokenizers.tokens import Scanned, Tokens
-
-_ISO_TIME = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d|$)"
+from replay.logs.values import GAPS
 
 
 def texts_of(tokens: Tokens) -> pl.Series:
@@ -69,11 +68,27 @@ class Fields:
         self, column: str, dtype: type, text: pl.Series, read: Callable[[str], Any]
     ) -> pl.Series:
         """The column in the type that the first pass found. `text` is what its cells say."""
+        if dtype is object:
+            return self._loose(column, text)
         if dtype is str:
             return text.cast(pl.String)
         if dtype is datetime:
-            return _as_times(text)
+            return as_times(text)
         return self.numbers(column, read).cast(dtype, strict=False)
+
+    def _loose(self, column: str, text: pl.Series) -> pl.Series:
+        """Numbers if that is all that these rows hold, and else text."""
+        numbers = pl.Series(self.plain_numbers(column), nan_to_null=True)
+        tokens = self._tokens[self._places[column]]
+        if not tokens.any():
+            return numbers
+        if numbers.null_count() == len(numbers):
+            return text
+        text = text.cast(pl.String)
+        numbers = numbers.fill_null(text.cast(pl.Float64, strict=False))
+        gaps = text.is_null() | text.str.to_lowercase().is_in(list(GAPS))
+        is_numeric = (gaps | numbers.is_not_null()).all()
+        return numbers if is_numeric else text.fill_null(numbers.cast(pl.String))
 
     def survey_numbers(self, column: str, kinds: set[Kind], sound: Flags) -> None:
         """Add the kinds of the sound rows' plain numbers."""
@@ -94,8 +109,8 @@ class Fields:
         rows = np.flatnonzero(sound & np.isnan(self.plain_numbers(column)) & (tokens > 0))
         rows = rows[renumbered(tokens[rows])[1]]
         texts = self._texts.gather(tokens[rows]).cast(pl.String)
-        is_time = len(texts) and re.match(_ISO_TIME, (texts[0] or "").strip('"'))
-        if is_time and not _as_times(texts.str.strip_chars('"')).has_nulls():
+        is_time = len(texts) and re.match(ISO_TIME, (texts[0] or "").strip('"'))
+        if is_time and not as_times(texts.str.strip_chars('"')).has_nulls():
             kinds.add(Kind.TIME)
             return None
         for row, text in zip(rows.tolist(), texts, strict=True):
@@ -103,14 +118,3 @@ class Fields:
             if Kind.TEXT in kinds:
                 return int(row)
         return None
-
-
-def _as_times(cells: pl.Series) -> pl.Series:
-    """ISO 8601, in UTC where it names a zone. Any other text gives null."""
-    cells = cells.cast(pl.String)
-    cells = cells.set(~cells.str.contains(_ISO_TIME).fill_null(True), None)
-    try:
-        times = cells.str.to_datetime(time_unit="us", time_zone="UTC", strict=False)
-    except pl.exceptions.ComputeError:  # It found no format.
-        return pl.repeat(None, len(cells), dtype=pl.Datetime("us"), eager=True)
-    return times.dt.replace_time_zone(None)

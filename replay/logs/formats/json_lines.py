@@ -33,7 +33,6 @@ from replay.logs.values import Features, from_json, objects_in
 Path = tuple[str, ...]
 _FURTHER_BYTES = 32 << 20  # how far to look for a key that the first lines lack
 _MOST_OWN = 500  # keys that `scan` makes columns of
-_NUMBERS = {"reward": values.as_reward, "propensity": values.as_propensity}
 _KINDS = {'"': Kind.TEXT, "t": Kind.FLAG, "f": Kind.FLAG, "n": Kind.GAP, "N": Kind.GAP}
 
 
@@ -76,7 +75,7 @@ class JsonLines(Table):
         return [name for name in plain if all(map(self.is_feature, self._path(name)))][:_MOST_OWN]
 
     def needs_survey(self, columns: Columns) -> bool:
-        return len(columns.own) > len(columns.choices)
+        return columns.needs_types
 
     def is_feature(self, key: str) -> bool:
         return True
@@ -94,12 +93,16 @@ class JsonLines(Table):
 
     def chunks(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Chunk]:
         watched = _unseen_propensities(columns)
-        numeric = {name for role, name in columns.roles.items() if role in _NUMBERS}
-        wanted = dict.fromkeys([*columns.roles.values(), *watched], False)
+        readers = values.number_readers(self.options.default_reward)
+        numeric = {name for role, name in columns.roles.items() if role in readers}
+        wanted = dict.fromkeys([*columns.roles.values(), *watched, *columns.codes], False)
         for fields in self.fields(wanted | dict.fromkeys(numeric, True), columns, types, reading):
             for key in watched:
                 self._refuse_late_propensity(fields, key)
-            roles = {role: _role(fields, role, name) for role, name in columns.roles.items()}
+            roles = {
+                role: _role(fields, role, name, readers.get(role))
+                for role, name in columns.roles.items()
+            }
             fields.chunk.roles = pl.DataFrame(roles)
             yield fields.chunk
 
@@ -114,13 +117,18 @@ class JsonLines(Table):
         columns = columns if types.settled else Columns(columns.roles, own=columns.own)
         keys = self._known_keys(numeric, columns)
         name_of = functools.lru_cache(1 << 12)(functools.partial(self._feature_name, columns))
-        line, run = 1, _Run(name_of, self.feature_value, Tokens.with_room(0))
+
+        def value_of(path: Path, value: Any) -> Any:
+            value = self.feature_value(path, value)
+            return values.as_codes(value) if ".".join(path) in columns.codes else value
+
+        line, run = 1, _Run(name_of, value_of, Tokens.with_room(0))
         for text in reading.blocks(self.source):
             at = 0
             while at < len(text):
                 room = len(text) - at + len(keys.texts)
                 if not run.tokens.can_take(room):
-                    run = _Run(name_of, self.feature_value, Tokens.with_room(room))
+                    run = _Run(name_of, value_of, Tokens.with_room(room))
                 out = Scanned.with_room(room, len(numeric))
                 starts, size = np.zeros(MAX_ROWS + 2, np.int64), room // 2 + 2
                 cells = Sparse(starts, np.empty(size, np.int32), np.empty(size))
@@ -226,9 +234,8 @@ def parsed(read: Callable[[Any], Any]) -> Callable[[str | None], Any]:
     return lambda text: read(None if text is None else from_json(text))
 
 
-def _role(fields: Fields, role: str, name: str) -> pl.Series:
-    if role in _NUMBERS:
-        read = _NUMBERS[role]
+def _role(fields: Fields, role: str, name: str, read: Callable[[Any], float] | None) -> pl.Series:
+    if read:
         return fields.numbers(name, parsed(lambda value: None if value is None else read(value)))
     if role == "pool":
         codes, pools = fields.chunk.decode(fields.text(name), parsed(lambda pool: pool), None)
@@ -248,6 +255,8 @@ def _own(fields: Fields, name: str, dtype: type) -> pl.Series:
         return float(value) if isinstance(value, (int, float)) and abs(value) < 1e308 else None
 
     cells = fields.text(name).cast(pl.String)
+    if dtype is object and cells.null_count() == len(cells):
+        return fields.own(name, dtype, cells, float)
     # Most texts need only lose their quotes, which Polars does for all at once.
     is_plain = cells.str.contains(r'^"[^\\]*"$').fill_null(False)
     codes, others = fields.chunk.decode(cells.set(is_plain, None), parsed(values.as_text), None)

@@ -9,10 +9,11 @@ import numpy as np
 import polars as pl
 
 from bandits.errors import InputError
-from replay.logs.columns import Columns
+from replay.logs.columns import OTHER, Columns
 from replay.logs.formats.column_types import ColumnTypes
 from replay.logs.formats.table import Table
 from replay.logs.frames.chunk import Chunk, ContextColumn
+from replay.logs.frames.series import is_number
 from replay.logs.options import ReadOptions
 from replay.logs.reading import Reading
 from replay.logs.sources.source import Source
@@ -51,6 +52,13 @@ class Parquet(Table):
     def own_columns(self) -> Sequence[str]:
         return [name for name, (_, _, path) in self._columns.items() if len(path) == 1]
 
+    def plain_columns(self) -> Sequence[str]:
+        texts = (pl.String, pl.Categorical, pl.Enum)
+        types = {name: dtype for name, (_, dtype, _) in self._columns.items()}
+        return [
+            name for name, dtype in types.items() if is_number(dtype) or isinstance(dtype, texts)
+        ]
+
     def own_types(self, columns: Columns, types: ColumnTypes) -> dict[str, Any]:
         dtypes = {key: self._columns[name][1] for key, name in columns.own.items()}
         return {key: str if dtype == pl.Object else dtype for key, dtype in dtypes.items()}
@@ -71,10 +79,15 @@ class Parquet(Table):
                 np.arange(first + 1, first + 1 + len(frame)),
                 pl.DataFrame({role: frame[keys[name]] for role, name in columns.roles.items()}),
                 [
-                    ContextColumn(_prefix(path), frame[keys[name]], nested=len(path) > 1)
+                    ContextColumn(
+                        _prefix(path),
+                        frame[keys[name]],
+                        len(path) > 1,
+                        not columns.codes.isdisjoint([name, path[0]]),
+                    )
                     for name, path in features.items()
                 ],
-                pl.DataFrame({key: _typed(frame[keys[name]]) for key, name in own.items()}),
+                pl.DataFrame({key: _typed(key, frame[keys[name]]) for key, name in own.items()}),
             )
 
 
@@ -88,7 +101,9 @@ def _prefix(path: tuple[str, ...]) -> str:
     return ".".join(path[1:] if path[0] == WHOLE_CONTEXT else path)
 
 
-def _typed(cells: pl.Series) -> pl.Series:
+def _typed(key: str, cells: pl.Series) -> pl.Series:
+    if key.startswith(OTHER) and is_number(cells.dtype):
+        return cells.cast(pl.Float64).fill_nan(None)
     if cells.dtype != pl.Object:
         return cells
     return pl.Series(list(map(as_text, cells.to_list())), dtype=pl.String)

@@ -11,9 +11,9 @@ from replay.logs.formats.column_types import ColumnTypes
 from replay.logs.formats.parquet import Parquet, lazy, polars_errors
 from replay.logs.formats.table import Table
 from replay.logs.frames.chunk import Chunk
-from replay.logs.frames.event_frames import ORIGIN, RESERVED
+from replay.logs.frames.event_frames import COUNT, ORIGIN, RESERVED, USER
 from replay.logs.hints import unused_columns
-from replay.logs.options import COLUMN_OPTIONS, ReadOptions
+from replay.logs.options import ReadOptions
 from replay.logs.reading import Reading
 from replay.logs.sources.source import Source
 
@@ -28,7 +28,7 @@ class Scanned(Parquet):
         self._summary = converted.summary_of(source)
         if self._summary:  # The options that it was converted with are spent.
             stored, given = self._summary.options, options.model_dump(mode="json")
-            spent = [name for name in COLUMN_OPTIONS if given[name] == stored.get(name)]
+            spent = [name for name in stored.keys() & given if given[name] == stored[name]]
             defaults = ReadOptions()
             self.options = options.model_copy(
                 update={name: getattr(defaults, name) for name in spent}
@@ -36,7 +36,8 @@ class Scanned(Parquet):
         self.choices = self._summary.choices if self._summary else ()
         with polars_errors(source):
             first = self._frame.select(pl.col(ORIGIN).cast(pl.String)).head(1).collect()
-        self.origin = next(iter(first[ORIGIN]), None)
+        self.origin, *self._stated = (next(iter(first[ORIGIN]), None) or "").split("+")
+        self.is_cost = "cost" in self._stated and not self.options.reward
 
     @classmethod
     def recognises(cls, source: Source) -> bool:
@@ -51,24 +52,36 @@ class Scanned(Parquet):
             return cls if ORIGIN in lazy(source).collect_schema() else converted.Version1
 
     def columns(self) -> Columns:
-        implied = {"pool": "pool", "context": ("context",)}
+        implied = {"pool": "pool", "context": "context", "weight": "weight", "user": USER}
+        implied |= {"time": "time"} if "time" in self._stated else {}
         unset = {
-            n: v for n, v in implied.items() if n in self.names and not getattr(self.options, n)
+            option: (name,) if option == "context" else name
+            for option, name in implied.items()
+            if name in self.names and not getattr(self.options, option)
+        }
+        # An option that names a column means the table's own, which may have been renamed.
+        unset |= {
+            option: f"{name}_original"
+            for option, name in self.options
+            if isinstance(name, str) and f"{name}_original" in self.names
         }
         names = [
-            name for name in self.names if name not in ("event", "weight", "arm_features", ORIGIN)
+            name for name in self.names if name not in ("event", COUNT, "arm_features", ORIGIN)
         ]
         found = resolve(names, self.options.model_copy(update=unset), self.source.name)
-        stored = ["weight"] if self.options.arm_features else ["weight", "arm_features"]
-        return replace(
-            found, patterns=(), roles=found.roles | {n: n for n in stored if n in self.names}
-        )
+        stored = [COUNT] if self.options.arm_features else [COUNT, "arm_features"]
+        roles = found.roles | {name: name for name in stored if name in self.names}
+        return replace(found, patterns=(), roles=roles)
 
     def hints(self, columns: Columns) -> list[str]:
         return [] if self._summary else unused_columns(self.own_columns(), columns)
 
     def parts_of(self, columns: Columns) -> list[str]:
-        return [*columns.roles, *["context"] * bool(columns.context)]
+        described = "arm_features" in columns.roles
+        return [part for part in super().parts_of(columns) if described or part != "arm_features"]
+
+    def plain_columns(self) -> Sequence[str]:
+        return [name for name in super().plain_columns() if name not in RESERVED]
 
     def own_columns(self) -> Sequence[str]:
         return [name for name in super().own_columns() if name not in RESERVED]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from bandits.errors import InputError
 from replay.events import Events
 from replay.faults import flag
-from replay.logs.columns import Columns, resolve
+from replay.logs.columns import OTHER, Columns, resolve, with_own
 from replay.logs.formats.column_types import ColumnTypes
 from replay.logs.hints import unused_columns
 from replay.logs.options import COLUMN_OPTIONS, ReadOptions
@@ -29,6 +29,7 @@ class Table:
     reward_may_lack = False  # whether a null reward is an event to skip, rather than a bad line
     checks_categories = True  # whether to warn of categories that look like slips
     origin: str | None = None  # the format that its events came from, if not its own
+    is_cost = False  # whether its rewards are known to be costs, negated
     names: Sequence[str] = ()  # of its columns
     choices: Sequence[str] = ()  # those that it knows to hold the ids of arms
 
@@ -67,15 +68,26 @@ class Table:
         """Those that `scan` hands on."""
         return self.names
 
+    def plain_columns(self) -> Sequence[str]:
+        """Those that are sure to read as numbers or text, for the checks on a log to look at."""
+        return self.own_columns()
+
     def own_types(self, columns: Columns, types: ColumnTypes) -> dict[str, Any]:
-        """The type of each of `columns.own`, as Polars takes it."""
-        own = columns.own.items()
-        return {key: str if key in columns.choices else types.dtype(name) for key, name in own}
+        """The type of each of `columns.own`, as Polars takes it, or `object` for whatever fits."""
+        return {
+            key: object
+            if key.startswith(OTHER)
+            else str
+            if key in columns.texts
+            else types.dtype(name)
+            for key, name in columns.own.items()
+        }
 
     def parts_of(self, columns: Columns) -> list[str]:
         """What its events have: roles, and "context". Any arm in a pool may bring features."""
         described = ["arm_features"] * ("pool" in columns.roles)
-        return [*columns.roles, *described, *["context"] * bool(columns.context)]
+        roles = ["event_count" if role == "trials" else role for role in columns.roles]
+        return [*roles, *described, *["context"] * bool(columns.context)]
 
     def look_further(self) -> bool:
         """Extend `names` with columns that turn up only later, and say if there are any."""
@@ -94,9 +106,9 @@ class FixedTable(Table):
 
     def columns(self) -> Columns:
         # An option that would change nothing is refused, lest the user think that it did.
-        for name in (*COLUMN_OPTIONS, "choices"):
-            if getattr(self.options, name):
-                option = "A column: policy" if name == "choices" else flag(name)
+        for name in (*COLUMN_OPTIONS, "choices", "chances"):
+            if getattr(self.options, name) not in (None, ()):
+                option = flag(name) if name in COLUMN_OPTIONS else "A column: policy"
                 raise InputError(
                     f"{option} is for tables with named columns, but {self.source.name} is in a "
                     "format that fixes what each field means. Leave it out."
@@ -105,7 +117,7 @@ class FixedTable(Table):
 
     def fixed_columns(self) -> Columns:
         roles = {name: name for name in self.parts if name != "context"}
-        return Columns(roles, ("context",))
+        return with_own(Columns(roles, ("context",)), self.names, self.options, self.source.name)
 
     def hints(self, columns: Columns) -> list[str]:
         return []

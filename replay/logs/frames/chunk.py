@@ -19,6 +19,7 @@ class ContextColumn(NamedTuple):
     name: str  # what its features' names start with
     cells: pl.Series
     nested: bool = False  # JSON in a text is read only at the top level
+    codes: bool = False  # whether its numbers are categories
 
 
 @dataclass
@@ -30,6 +31,7 @@ class Chunk:
     own: pl.DataFrame = field(default_factory=pl.DataFrame)  # as `Columns.own` asks
     faults: dict[int, str] = field(default_factory=dict)  # the first cause, for each bad row
     unreadable: Flags | None = None  # bad rows that could not even be split into cells
+    first: int = 0  # the number of rows before it, in the whole log
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -46,16 +48,20 @@ class Chunk:
 
     def filter(self, kept: Flags) -> "Chunk":
         """These rows, and the unreadable ones, of which nothing can be said."""
-        kept = kept if self.unreadable is None else kept | self.unreadable
-        places, mask = np.cumsum(kept) - 1, pl.Series(kept)
+        return self.take(
+            np.flatnonzero(kept if self.unreadable is None else kept | self.unreadable)
+        )
+
+    def take(self, rows: Offsets) -> "Chunk":
+        bad = np.flatnonzero(~self.sound()[rows]).tolist()
         return replace(
             self,
-            lines=self.lines[kept],
-            roles=self.roles.filter(mask),
-            context=[each._replace(cells=each.cells.filter(mask)) for each in self.context],
-            own=self.own.filter(mask) if self.own.width else self.own,
-            faults={int(places[row]): why for row, why in self.faults.items() if kept[row]},
-            unreadable=None if self.unreadable is None else self.unreadable[kept],
+            lines=self.lines[rows],
+            roles=self.roles[rows],
+            context=[each._replace(cells=each.cells.gather(rows)) for each in self.context],
+            own=self.own[rows] if self.own.width else self.own,
+            faults={place: self.faults[rows[place]] for place in bad},
+            unreadable=None if self.unreadable is None else self.unreadable[rows],
         )
 
     def decode(

@@ -15,7 +15,14 @@ from replay.logs.frames.chunk import Chunk, ContextColumn, places_of, read_each
 from replay.logs.frames.series import distinct, is_number, listed, starts_of, texts, unlisted
 from replay.logs.limits import MAX_FEATURES
 from replay.logs.reading import quoted
-from replay.logs.values import NO_FEATURES, WHOLE_CONTEXT, Features, as_features, cell_features
+from replay.logs.values import (
+    NO_FEATURES,
+    WHOLE_CONTEXT,
+    Features,
+    as_codes,
+    as_features,
+    cell_features,
+)
 
 FEATURE, VALUE = "feature", "value"  # the fields of a record in a list of features
 
@@ -69,9 +76,11 @@ class Contexts:
             self._add(column)
 
     def _add(self, column: ContextColumn) -> None:
-        name, cells, nested = column
+        name, cells, nested, are_codes = column
         inner = getattr(cells.dtype, "inner", None)
-        if is_number(cells.dtype) or cells.dtype == pl.Duration:
+        if are_codes:
+            self._add_values(cells, lambda value: cell_features(name, as_codes(value)))
+        elif is_number(cells.dtype) or cells.dtype == pl.Duration:
             numbers = _numbers(cells)
             if name != CONSTANT and (count := int(np.count_nonzero(numbers != 0))):
                 self._numbers.append((self._names[name or WHOLE_CONTEXT], numbers))
@@ -79,11 +88,11 @@ class Contexts:
         elif inner is not None and (_is_record(inner) or not inner.is_nested()):
             self._add_lists(name, *unlisted(cells))
         else:
-            codes, values = distinct(cells)
-            read = partial(_features if nested else cell_features, name)
-            self.add_cells(
-                Sparse(np.arange(len(cells) + 1), codes, np.ones(len(cells))), values, read
-            )
+            self._add_values(cells, partial(_features if nested else cell_features, name))
+
+    def _add_values(self, cells: pl.Series, read: Callable[[Any], Features]) -> None:
+        codes, values = distinct(cells)
+        self.add_cells(Sparse(np.arange(len(cells) + 1), codes, np.ones(len(cells))), values, read)
 
     def _add_lists(self, name: str, starts: Offsets, entries: pl.Series) -> None:
         prefix = f"{name}." if name else ""

@@ -15,15 +15,18 @@ from replay.logs.frames.contexts import FEATURE, VALUE, column_of
 from replay.logs.frames.series import listed, texts
 
 ORIGIN = "armchair_format"  # the format that the events were read from; it marks such a frame
-ROLES = ("arm", "reward", "propensity", "weight", "pool", "arm_features")
-RESERVED = ("event", *ROLES, "context", ORIGIN)
+# Its value goes on with "+cost" if the rewards are costs, negated, and "+time" if --time was given.
+COUNT, USER = "event_count", "event_user"
+ROLES = ("arm", "reward", "propensity", "weight", COUNT, "pool", "arm_features")
+RESERVED = ("event", *ROLES, USER, "context", ORIGIN)
+_NUMBERS = {"reward": "rewards", "propensity": "propensities", "weight": "weights", COUNT: "counts"}
 
 
 def schema_of(parts: Collection[str], text: Any) -> dict[str, Any]:
     """The types of these of the roles and "context". `text` is the type of the names in lists."""
     types = {
         "arm": pl.String,
-        **dict.fromkeys(["reward", "propensity", "weight"], pl.Float64),
+        **dict.fromkeys(_NUMBERS, pl.Float64),
         "pool": pl.List(text),
         # JSON, for each arm of the pool or, where every arm is on offer, for the one shown
         "arm_features": pl.List(text) if "pool" in parts else pl.String,
@@ -36,9 +39,8 @@ def column_named(name: str, dtype: Any, events: Events) -> pl.Series:
     """One of the columns of `schema_of`, or of choices."""
     if name == "context":
         column = column_of(events.contexts, events.feature_names, dtype.inner.fields[0].dtype)
-    elif name in ("reward", "propensity", "weight"):
-        numbers = {"reward": events.rewards, "propensity": events.propensities}
-        values = numbers.get(name, events.weights)
+    elif name in _NUMBERS:
+        values = getattr(events, _NUMBERS[name])
         column = pl.Series(np.ones(len(events)) if values is None else values)
     elif name == "arm_features" and not len(events.item_features.values):
         column = pl.repeat(None, len(events), dtype=dtype, eager=True)

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from bandits.arrays import Indices, Offsets
 from bandits.jit import bare_kernel
-from replay.logs.values import whole
+from replay.logs.values import as_text, whole
+
+ISO_TIME = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d|$)"
 
 
 def is_number(dtype: Any) -> bool:
@@ -71,6 +73,26 @@ def _keys(cells: pl.Series) -> NDArray[Any]:
         return ((keys.cast(pl.Int32) + 1).fill_null(0) if keys.has_nulls() else keys).to_numpy()
     numbered = cells.to_frame("value").with_row_index("row")
     return numbered.select(pl.col("row").first().over("value")).to_series().to_numpy()
+
+
+def ids_of(cells: pl.Series) -> pl.Series:
+    """Each cell as an id, which is the same whatever its type: 7, 7.0 and "7.0" are all "7"."""
+    if not (cells.dtype.is_integer() or isinstance(cells.dtype, (pl.String, pl.Categorical))):
+        codes, values = distinct(cells)
+        return texts([None if v != v else as_text(v) for v in values], pl.String).gather(codes)
+    ids = cells.cast(pl.String)
+    return ids.str.replace(r"^(-?\d+)\.0$", "$1") if ids.str.ends_with(".0").any() else ids
+
+
+def as_times(cells: pl.Series) -> pl.Series:
+    """ISO 8601, in UTC where it names a zone. Any other text gives null."""
+    cells = cells.cast(pl.String)
+    cells = cells.set(~cells.str.contains(ISO_TIME).fill_null(True), None)
+    try:
+        times = cells.str.to_datetime(time_unit="us", time_zone="UTC", strict=False)
+    except pl.exceptions.ComputeError:  # It found no format.
+        return pl.repeat(None, len(cells), dtype=pl.Datetime("us"), eager=True)
+    return times.dt.replace_time_zone(None)
 
 
 def starts_of(sizes: NDArray[Any]) -> Offsets:

@@ -98,7 +98,9 @@ def as_csv(records, **options):
     writer = csv.writer(text, **{"lineterminator": "\n", **options})
     writer.writerow(records[0])
     for record in records:
-        writer.writerow(json.dumps(v) if isinstance(v, list) else v for v in record.values())
+        writer.writerow(
+            json.dumps(v) if isinstance(v, (list, dict)) else v for v in record.values()
+        )
     return text.getvalue()
 
 

@@ -98,7 +98,7 @@ def test_batches_longer_than_a_chunk(tmp_path):
 @pytest.mark.parametrize(
     ("edit", "cause"),
     [
-        ({"reward": float("nan")}, "expected a finite number"),
+        ({"reward": float("inf")}, "expected a finite number"),
         ({"weight": 0.0}, "expected a weight"),
         ({"pool": pl.lit(["11", "11"]), "arm_features": None}, "in the pool twice"),
         ({"pool": pl.col("pool").list.head(1)}, "differ in length"),

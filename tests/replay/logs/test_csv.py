@@ -51,6 +51,7 @@ SAVED = {
     "minus sign": CLEAN.replace("-3", "−3"),
     "brackets": CLEAN.replace("-3", "(3)"),
     "gap": CLEAN.replace(",0,", ",N/A,"),
+    "NaN": CLEAN.replace(",0,", ",NaN,"),
     "joined by cat": CLEAN.replace("Lyon", f"\ufeff{HEADER}\nLyon"),
     "header case": CLEAN.replace("arm,propensity,click", " Arm,PROPENSITY ,Click"),
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
@@ -189,8 +190,8 @@ def test_spellings_of_a_pool(tmp_path, pool):
         ("Lyon,0,b,0,5,1", "expected 5 fields, as in the header, found 6"),
         ('"Lyon,0,b,0.5,1', "a quote is opened and never closed"),
         ("Lyon,0,b,0.5,maybe", 'expected a number as the reward, found "maybe"'),
-        ("Lyon,0,b,0.5,NaN", "expected a finite number"),
-        ("Lyon,nan,b,0.5,1", 'expected a finite number .* feature "spend"'),
+        ("Lyon,0,b,0.5,NaN", 'the reward is "NaN"; .* --default-reward'),
+        ("Lyon,inf,b,0.5,1", 'expected a finite number .* feature "spend"'),
         ("Lyon,0,b,12,1", r"expected a propensity in \(0, 1\]"),
         ("Lyon,0,b,0.5,\x1b[31m", r'expected a number as the reward, found "\\x1b'),
     ],
@@ -229,8 +230,8 @@ def test_a_header_alone_is_no_log(tmp_path):
 
 
 def test_a_likely_column_that_is_unused_is_pointed_out(tmp_path):
-    _, log = read(write(tmp_path / "log", "arm,click,pscore\na,1,0.5\n"))
-    assert any('"pscore" is not used' in warning for warning in log.warnings)
+    _, log = read(write(tmp_path / "log", "arm,click,pool\na,1,a|b\n"))
+    assert any('"pool" is not used' in warning for warning in log.warnings)
 
 
 @given(

@@ -98,7 +98,7 @@ def test_numbers_are_rounded_as_python_rounds_them(tmp_path, suffix):
         ('{"arm": "a", "reward": 1', "not valid JSON"),
         ("[1, 2]", "expected a JSON object"),
         ('{"arm": "a", "reward": null}', "the reward is empty"),
-        ('{"arm": "a", "reward": NaN}', "expected a finite number"),
+        ('{"arm": "a", "reward": NaN}', 'the reward is "nan"'),
         ('{"arm": "a", "reward": 1, "x": -Infinity}', "context.x: expected a finite number"),
         ('{"arm": ["a"], "reward": 1}', "expected an arm's id"),
         ('{"x": ' + "[" * 5000 + "]" * 5000 + "}", "the JSON is nested deeper than the limit"),
