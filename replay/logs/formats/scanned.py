@@ -36,7 +36,8 @@ class Scanned(Parquet):
         self.choices = self._summary.choices if self._summary else ()
         with polars_errors(source):
             first = self._frame.select(pl.col(ORIGIN).cast(pl.String)).head(1).collect()
-        self.origin, *self._stated = (next(iter(first[ORIGIN]), None) or "").split("+")
+        self._stated = str(next(iter(first[ORIGIN]), None) or "").split("+")
+        self.origin = self._stated[0]
         self.is_cost = "cost" in self._stated and not self.options.reward
 
     @classmethod

@@ -12,6 +12,7 @@ from replay.logs import File, ReadOptions, open_log
 from replay.logs.conversion import convert
 from tests.replay.logs.helpers import (
     SHOP_CONTEXT,
+    Event,
     as_jsonl,
     events_in,
     read,
@@ -157,7 +158,9 @@ def test_the_command_converts_standard_input(armchair, tmp_path):
 def test_a_file_of_version_1_still_reads(tmp_path):
     """The fixture was converted from the DSJSON log above. Never write it again."""
     events, log = read(Path(__file__).with_name("converted-v1.parquet"))
-    assert events == events_in(write(tmp_path / "log", LOGS["dsjson"]))
+    pool = {"tea": {"j.hot": 1}, "juice": {"i.id=juice": 1}, "size:2.0": {"size": 2}}
+    first = Event({"User.os=mac": 1}, pool, "juice", 1, 0.8)
+    assert events == [first, first._replace(weight=2)] * 5
     assert log.skipped == 5
 
 
