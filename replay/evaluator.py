@@ -4,10 +4,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TypedDict, Unpack
 
-from replay.adapters.candidates import Policies, candidates_for
+from replay.adapters.candidates import (
+    MAX_POLICIES,
+    Candidate,
+    Policies,
+    candidates_for,
+    one_for_each,
+)
+from replay.diagnostics.arms import SHOWN, Arms
 from replay.engine.session import Progress, Session
 from replay.logs.keywords import FilePath, ReadKeywords, Sources
 from replay.options import checked_options
+from replay.results.close_calls import settle, untrained_copies
+from replay.results.costs import show_costs
 from replay.results.judge import Judge
 from replay.results.policy_checks import absent_arms
 from replay.results.reruns import bootstrap, extra_passes, further_seeds, over_seeds
@@ -59,13 +68,19 @@ def evaluate(
     candidates = candidates_for(policies)
     again = chosen.seeds > 1 or chosen.bootstrap > 0
     untrained = [each.for_reruns() for each in candidates] if again else candidates
+    copies: Sequence[Candidate | None] = untrained if again else untrained_copies(candidates)
     trace_path = None if trace is None else Path(trace)
     passes = len(candidates) + extra_passes(chosen, len(candidates), len(candidates))
 
     with Session(sources, candidates, chosen, resources, progress, passes) as session:
         session.check_trace(trace_path)
         runs = session.read(candidates, trace_path, keep=again)
-        judge = Judge(session.profile, session.plan, session.log.plain_ratio)
+        if policies is None and session.profile.has_counts:
+            # No learner can be replayed on counts, and the arms are only now known.
+            candidates = untrained = copies = one_for_each(_most_shown(session.profile.arms))
+            runs = session.read_again(candidates, trace_path)
+        judge = Judge(session.profile, session.plan, session.log)
+        of_luck = settle(session, judge, runs, copies)
         tracks = [run.track for run in runs]
         result = summarise(session.log, session.checks, judge, tracks, chosen.seed)
         result.results = [row for row in result.results if not row.error]
@@ -83,6 +98,13 @@ def evaluate(
             spreads = bootstrap(session, judge, kept, result.warnings)
             for row, spread in zip(result.results, spreads, strict=True):
                 row.bootstrap = spread
-        result.warnings += absent_arms(candidates, session.profile.arms)
+        result.warnings += [*of_luck, *absent_arms(candidates, session.profile.arms)]
+        if session.log.is_cost:
+            show_costs(result)
         result.seconds = session.finish()
         return result
+
+
+def _most_shown(arms: Arms) -> list[str]:
+    shown = {name: arms.counts[number, SHOWN] for name, number in arms.numbers.items()}
+    return sorted(sorted(shown, key=lambda name: (-shown[name], name))[:MAX_POLICIES])

@@ -13,6 +13,7 @@ from replay.estimators.intervals import Z95
 from replay.evaluator import Keywords
 from replay.logs.keywords import FilePath, Sources
 from replay.options import checked_options
+from replay.results.costs import show_costs
 from replay.results.judge import Judge
 from replay.results.policy_checks import absent_arms
 from replay.results.reruns import bootstrap, extra_passes, further_seeds, over_seeds
@@ -50,7 +51,7 @@ def sweep(
         tracks = [found[place] for place in range(len(points))]
         if all(track.error for track in tracks):
             raise InputError(f"Every point failed. {tracks[0].name}: {tracks[0].error}")
-        judge = Judge(session.profile, session.plan, session.log.plain_ratio)
+        judge = Judge(session.profile, session.plan, session.log)
         result = summarise(session.log, session.checks, judge, tracks, chosen.seed)
         best = _choose(session, judge, points, tracks, result)
         if best is not None and train:
@@ -61,6 +62,8 @@ def sweep(
             row = result.results[best]
             [row.bootstrap] = bootstrap(session, judge, [candidates[best]], result.warnings)
         result.warnings += absent_arms(candidates, session.profile.arms)
+        if session.log.is_cost:
+            show_costs(result)
         result.seconds = session.finish()
         return result
 
@@ -70,7 +73,7 @@ def _choose(
 ) -> int | None:
     """Turn a replay's result into a sweep's, and give the place of the chosen point."""
     ends = session.profile.tally.period_ends
-    half = max(len(ends) // 2, 1)
+    half = session.profile.tally.half
     first_part, rest, split = judge.on(slice(half)), slice(half, None), ends[half - 1]
     result.is_sweep = True
     for row, point in zip(result.results, points, strict=True):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+COST = "mean cost"  # the one metric of which less is better
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -21,6 +22,11 @@ def figure(value: float | None, metric: str, nothing: str = "-") -> str:
     if metric == "CTR":
         return f"{value:.3%}" if 0 < abs(value) < 0.01 else f"{value:.2%}"
     return f"{value:,.0f}" if 999.95 <= abs(value) < 1e9 or not value else f"{value:#.4g}"
+
+
+def direction(metric: str) -> int:
+    """1 if a higher figure is better, and −1 if a lower one is."""
+    return -1 if metric == COST else 1
 
 
 def span(bounds: Sequence[float] | None, metric: str, nothing: str = "-") -> str:

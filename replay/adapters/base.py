@@ -11,6 +11,7 @@ from replay.events import Events
 class Adapter:
     policy: Any = None  # what the user gets back, trained
     learns: bool = False
+    draws: bool = True  # if not, each event counts as a match by the policy's chance of its arm
 
     def replay(
         self,

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from bandits import CompiledPolicy, InputError, Limits, Policy, create
+from bandits.policies.fixed import Fixed
 from bandits.spec import Settings, parse, split
 from replay.adapters.base import Adapter
-from replay.adapters.column import ColumnAdapter
+from replay.adapters.column import ChanceAdapter, ColumnAdapter
 from replay.adapters.compiled import CompiledAdapter
 from replay.adapters.python import OWN_CLASS, PythonAdapter, find_class, instantiate
 
@@ -46,9 +47,10 @@ class BuiltIn(Candidate):
 @dataclass(frozen=True, kw_only=True)
 class FromColumn(Candidate):
     column: str
+    of_chances: bool = False
 
     def start(self, seed: int, memory_mb: int) -> Adapter:
-        return ColumnAdapter(self.column)
+        return (ChanceAdapter if self.of_chances else ColumnAdapter)(self.column)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,6 +103,10 @@ def candidates_for(policies: Policies) -> list[Candidate]:
     return found
 
 
+def one_for_each(arms: Iterable[str]) -> list[Candidate]:
+    return [BuiltIn(f"fixed:arm={arm}", settings=Fixed(arm=arm)) for arm in arms]
+
+
 def from_spec(spec: str) -> Candidate:
     text = spec.strip()
     if text.startswith(OWN_CLASS):
@@ -108,9 +114,13 @@ def from_spec(spec: str) -> Candidate:
         return OwnClass(spec, spec=text)
     if text.partition(":")[0] == COLUMN:
         keys = split(text)[1]
-        if list(keys) != ["name"] or not keys["name"]:
-            raise InputError(f'"{spec}": name the column of choices, as in column:name=candidate.')
-        return FromColumn(spec, column=keys["name"])
+        if list(keys) not in (["name"], ["probability"]) or not all(keys.values()):
+            raise InputError(
+                f'"{spec}": name the column of choices, as in column:name=candidate, or of '
+                "probabilities, as in column:probability=chance."
+            )
+        [column] = keys.values()
+        return FromColumn(spec, column=column, of_chances="probability" in keys)
     try:
         return BuiltIn(spec, settings=parse(text))
     except InputError as error:

@@ -1,4 +1,4 @@
-"""A policy that was computed elsewhere, whose choices are a column of the log."""
+"""A policy that was computed elsewhere, whose choices or chances are a column of the log."""
 
 from collections.abc import Sequence
 
@@ -45,3 +45,37 @@ class ColumnAdapter(Adapter):
             f"in {self._not_offered:,} rows, the column is empty or names an arm that was not on "
             "offer. The log says nothing of those choices."
         ]
+
+
+class ChanceAdapter(Adapter):
+    """Its chances are all that is known of it, and a draw from them would only add noise."""
+
+    draws = False
+
+    def __init__(self, column: str) -> None:
+        self._column = column
+
+    def replay(
+        self,
+        events: Events,
+        first_event: int,
+        order: Offsets | None = None,
+        teachable: Flags | None = None,
+        predictions: Vector | None = None,
+    ) -> Replayed:
+        if self._column not in events.chances:
+            raise UnsuitableError(f'this log has no column "{self._column}" of probabilities.')
+        chance = events.chances[self._column]
+        if order is not None:
+            chance = chance[order]
+        if predictions is None:
+            return Replayed(chance, chance > 0, np.empty(0))
+        if self._column not in events.spreads:
+            raise UnsuitableError(
+                f'dr and dm need its chance of every arm, and the column "{self._column}" has that '
+                'of the logged arm alone. Give objects such as {"a": 0.7, "b": 0.3}, or use '
+                "--estimator snips."
+            )
+        firsts = np.cumsum(events.pool_sizes) - events.pool_sizes
+        expected = np.add.reduceat(events.spreads[self._column] * predictions, firsts)
+        return Replayed(chance, chance > 0, expected)

@@ -11,6 +11,7 @@ from bandits.jit import bare_kernel
 from replay.diagnostics.arms import Arms
 from replay.diagnostics.segments import Segments
 from replay.estimators.intervals import Scale
+from replay.estimators.tails import Tails
 from replay.estimators.tally import Tally
 from replay.events import Events
 
@@ -28,10 +29,12 @@ class Extent(NamedTuple):
 class Profile:
     def __init__(self) -> None:
         self.tally = Tally()
+        self.tails = Tails()
         self.arms = Arms()
         self.order = Order()
         self.segments = Segments()
         self.states_propensities = False
+        self.has_counts = False
         self.largest_odds = 1.0  # 1 ÷ the least propensity
         self._rewards = _Range()
         self._importance = _Range()
@@ -42,7 +45,9 @@ class Profile:
     def add(self, events: Events, weights: Vector, odds: Vector, importance: Vector) -> Indices:
         """Count a batch, and give the number of each event's shown arm."""
         rewards = events.rewards
-        self.tally.add(weights, rewards)
+        self.tails.add(events, self.tally.entries)
+        self.tally.add(weights, rewards, events)
+        self.has_counts |= events.counts is not None
         self.states_propensities |= events.propensities is not None
         self.largest_odds = max(self.largest_odds, float(odds.max()))
         self._importance.add(importance)
@@ -79,7 +84,8 @@ class Profile:
         low, high = self._rewards.ends
         if low == high:  # One value says nothing of the range: suppose that the other is 0, or 1.
             low, high = min(low, 0.0), max(high, 0.0) if high else 1.0
-        return Scale(low, high, self._two_valued, self.tally.sums().moments.skew)
+        sums = self.tally.sums()
+        return Scale(low, high, self._two_valued, sums.moments.skew, sums.evenness)
 
 
 class Order:

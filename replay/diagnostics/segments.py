@@ -46,7 +46,7 @@ class Segments:
     def add(self, events: Events, weights: Vector) -> Indices:
         """Count a batch, and give the segment of each event."""
         segments = self._segments_of(events)
-        add_events(self.moments, segments, weights, events.rewards)
+        add_events(self.moments, segments, weights, events.rewards, events.counts)
         return segments
 
     def sides(self) -> Iterator[tuple[str, str, Flags]]:

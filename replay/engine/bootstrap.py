@@ -15,12 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bandits.arrays import Flags, Offsets, Vector
+from bandits.arrays import Flags, Keys, Offsets, Vector
 from replay.adapters.candidates import Candidate
 from replay.engine.pacing import Pacer, Tick
 from replay.engine.recording import play_back
 from replay.engine.steps import Step
 from replay.engine.tasks import Recording
+from replay.estimators.cells import BUCKETS
 from replay.events import Events
 from replay.slices import join
 
@@ -35,6 +36,7 @@ class Stretch(NamedTuple):
     events: Events
     importance: Vector
     teach_chance: Vector
+    users: Keys | None
 
 
 @dataclass(frozen=True)
@@ -52,9 +54,12 @@ class Replicate:
         adapter = self.candidate.start(int(random.integers(2**31)), self.memory_mb)
         pacer, steps, passed = Pacer(), 0, 0
         total_weight = total_reward = 0.0
-        for events, importance, teach_chance in stretches(play_back(recording.path)):
+        user_lots = np.random.default_rng([self.seed, self.number, 1]).random(BUCKETS)
+        for events, importance, teach_chance, users in stretches(play_back(recording.path)):
             size = len(events)
-            held_out = random.random(size) < (HELD_OUT if adapter.learns else 1.0)
+            # A user is held out whole, or a learner could remember who clicks.
+            lots = random.random(size) if users is None else user_lots[users % len(user_lots)]
+            held_out = lots < (HELD_OUT if adapter.learns else 1.0)
             rounds = min(round(events.pool_sizes.mean()), MAX_ROUNDS) if adapter.learns else 1
             untaught = ~held_out & (random.random(size) < teach_chance)
             for done in range(rounds):
@@ -112,8 +117,10 @@ def _joined(steps: list[Step]) -> Stretch:
     chances = [
         np.ones(len(step)) if step.teach_chance is None else step.teach_chance for step in steps
     ]
+    users = [step.events.users for step in steps if step.events.users is not None]
     return Stretch(
         join([step.events for step in steps]),
         np.concatenate([step.importance for step in steps]),
         np.concatenate(chances),
+        np.concatenate(users) if users else None,
     )

@@ -31,13 +31,13 @@ def _profiled(log: Log, profile: Profile, checks: Checks) -> Iterator[Step]:
     thinning = Thinning()
     for events in log.batches(read_only=True):
         checks.add(events)
-        first = profile.events
+        first = profile.tally.entries
         weights = np.ones(len(events)) if events.weights is None else events.weights
         if events.propensities is None:
-            odds, chance, teachable = events.pool_sizes.astype(np.float64), None, None
+            odds = events.pool_sizes.astype(np.float64)
         else:
             odds = 1 / np.maximum(events.propensities, 1e-30)  # so that its cube is finite
-            chance, teachable = thinning.thin(events.pool_sizes / odds, first)
+        chance, teachable = thinning.thin(events, odds)
         importance = odds if events.weights is None else odds * weights
         arms = profile.add(events, weights, odds, importance)
         yield Step(

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bandits.arrays import Indices, Vector
-from bandits.errors import InputError
+from bandits.arrays import Vector
+from bandits.errors import InputError, UnsuitableError
 from replay.adapters.base import Adapter
 from replay.adapters.candidates import Candidate
 from replay.diagnostics.segments import segment_table
@@ -19,6 +19,10 @@ from replay.estimators.moments import add_events
 from replay.estimators.tally import Tally
 
 _NO_MODEL = np.empty(0)
+_ORDER_IS_LOST = (
+    "it learns event by event, and a table of counts (--trials) has lost the order of its events. "
+    "Compare fixed arms or a column of choices, or replay a log with a row for each event."
+)
 
 
 @dataclass(frozen=True)
@@ -41,18 +45,19 @@ class Breakdown:
         self.arms = np.zeros(0)
         self.segments: np.ndarray | None = None
 
-    def add(
-        self, arms: Indices, segments: Indices | None, weights: Vector, rewards: Vector
-    ) -> None:
+    def add(self, step: Step, weights: Vector, rewards: Vector) -> None:
+        counts = step.events.counts
         counted = (weights != 0).nonzero()[0]
         if len(counted):
-            chosen = arms[counted]
+            chosen = step.arms[counted]
             if (needed := int(chosen.max()) + 1) > len(self.arms):
                 self.arms = np.pad(self.arms, (0, needed))
-            np.add.at(self.arms, chosen, weights[counted])
-        if segments is not None:
+            np.add.at(
+                self.arms, chosen, weights[counted] * (1 if counts is None else counts[counted])
+            )
+        if step.segments is not None:
             self.segments = segment_table() if self.segments is None else self.segments
-            add_events(self.segments, segments, weights, rewards)
+            add_events(self.segments, step.segments, weights, rewards, counts)
 
 
 class Track:
@@ -61,6 +66,7 @@ class Track:
         self.tallies = {series: Tally() for each in estimators for series in each.series}
         self.breakdowns = {each.series[0]: Breakdown() for each in estimators}
         self.lessons: int | None = None  # None for a policy that does not learn
+        self.reruns: list[Track] = []  # of a learner in a close call
         self.seconds = 0.0
         self.warnings: list[str] = []
         self.error: str | None = None  # why the pass did not finish
@@ -68,9 +74,9 @@ class Track:
     def add(self, step: Step, outcome: Outcome) -> None:
         for series, tally in self.tallies.items():
             weights, values = series(outcome)
-            tally.add(weights, values)
+            tally.add(weights, values, step.events)
             if series in self.breakdowns:
-                self.breakdowns[series].add(step.arms, step.segments, weights, values)
+                self.breakdowns[series].add(step, weights, values)
 
 
 class Run:
@@ -95,6 +101,9 @@ class Run:
     def advance(self, whole: Step, tick: Tick) -> None:
         """Replay the next step, telling `tick` how many of its events are done."""
         adapter, track = self.adapter, self.track
+        counted = whole.events.counts is not None
+        if counted and adapter.learns:
+            raise UnsuitableError(_ORDER_IS_LOST)
         adapter.check_fits(*whole.extent)
         if whole.first == 0:
             adapter.warm_up()
@@ -106,7 +115,8 @@ class Run:
             )
             outcome = Outcome(
                 step.events.rewards,
-                matched.astype(np.float64),
+                # One draw cannot stand for many events.
+                matched.astype(np.float64) if adapter.draws and not counted else chance,
                 chance * step.importance,
                 step.event_weights,
                 _NO_MODEL if step.predicted is None else step.predicted,

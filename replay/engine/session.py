@@ -46,9 +46,12 @@ class Session(contextlib.ExitStack):
         self.profile = Profile()
         self._progress, self._done = progress or (lambda share: None), 0.0
         self._work = passes
-        columns = [each.column for each in candidates if isinstance(each, FromColumn)]
+        self._is_copied = False
+        columns = [each for each in candidates if isinstance(each, FromColumn)]
         reading = {name: getattr(options, name) for name in ReadOptions.model_fields}
-        reading["choices"] = tuple(dict.fromkeys([*options.choices, *columns]))
+        for option, of_chances in ("choices", False), ("chances", True):
+            wanted = [each.column for each in columns if each.of_chances == of_chances]
+            reading[option] = tuple(dict.fromkeys([*reading[option], *wanted]))
         self.log = open_log(sources, ReadOptions(**reading))
         self.checks = Checks(self.log, options.assume)
 
@@ -65,16 +68,10 @@ class Session(contextlib.ExitStack):
         """Read the log with these policies running, and keep a copy if more passes will follow."""
         if self._resources.cluster is not None:
             _ = self.workers  # An unreachable cluster should not cost a reading first.
-        steps = prepare(self.log, self.profile, self.checks, self.plan)
-        try:
-            return self._side_by_side(
-                record(steps, self._copy) if keep else steps, candidates, trace
-            )
-        except BaseException:
-            self.log.stop()
-            raise
+        return self._read(self.profile, self.checks, candidates, trace, keep)
 
     def read_again(self, candidates: Sequence[Candidate], trace: Path | None) -> list[Run]:
+        self._make_copy()
         return self._side_by_side(play_back(self._copy), candidates, trace)
 
     def passes(self, runs: Sequence[tuple[Candidate, int]]) -> Iterator[tuple[int, Track]]:
@@ -91,7 +88,8 @@ class Session(contextlib.ExitStack):
     ) -> Iterator[tuple[int, T | Exception]]:
         if not tasks:
             return iter(())
-        recording = Recording(self._copy, self.profile.events, self.profile.extent)
+        self._make_copy()
+        recording = Recording(self._copy, self.profile.tally.entries, self.profile.extent)
         return self.workers.run(tasks, recording, self._stage(passes))
 
     def finish(self) -> float:
@@ -102,6 +100,28 @@ class Session(contextlib.ExitStack):
     def check_trace(self, trace: Path | None) -> None:
         if trace is not None:
             check_output(trace, "--trace", self.log.files)
+
+    def _read(
+        self,
+        profile: Profile,
+        checks: Checks,
+        candidates: Sequence[Candidate],
+        trace: Path | None,
+        keep: bool,
+    ) -> list[Run]:
+        steps, self._is_copied = prepare(self.log, profile, checks, self.plan), keep
+        try:
+            return self._side_by_side(
+                record(steps, self._copy) if keep else steps, candidates, trace
+            )
+        except BaseException:
+            self.log.stop()
+            raise
+
+    def _make_copy(self) -> None:
+        """For passes that could not be foreseen, read the log a second time."""
+        if not self._is_copied:
+            self._read(Profile(), Checks(self.log, self.options.assume), [], None, keep=True)
 
     @cached_property
     def _copy(self) -> Path:

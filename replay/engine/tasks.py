@@ -14,6 +14,7 @@ from replay.diagnostics.profile import Extent
 from replay.engine.pacing import POLL_SECONDS, Stopped, Tick
 from replay.engine.recording import play_back
 from replay.engine.run import Plan, Run, Track
+from replay.engine.steps import Step
 
 T = TypeVar("T")
 Task = Callable[["Recording", Tick], T]  # `Tick` is told the share of the task that is done
@@ -42,9 +43,16 @@ class Pass:
     def __call__(self, recording: Recording, tick: Tick) -> Track:
         run = Run(self.candidate, self.seed, self.plan)
         run.adapter.check_fits(*recording.extent)
-        for step in play_back(recording.path):
-            run.advance(step, lambda done: tick((step.first + done) / recording.events))  # noqa: B023
+        passed = 0
+        for step in self.steps(recording, run):
+            run.advance(step, lambda done: tick((passed + done) / recording.events))  # noqa: B023
+            passed += len(step)
+        for tally in run.track.tallies.values():
+            tally.keep_halves()  # A sweep holds thousands of these.
         return run.track
+
+    def steps(self, recording: Recording, run: Run) -> Iterator[Step]:
+        return play_back(recording.path)
 
 
 class LocalWorkers:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from bandits.arrays import Flags
+from bandits.errors import InputError
 from bandits.files import replacing
 from replay.engine.steps import Step
 
@@ -31,6 +32,8 @@ class Trace(contextlib.ExitStack):
 
         def record(step: Step, matched: Flags) -> None:
             events, places = step.events, matched.nonzero()[0]
+            if events.counts is not None:
+                raise InputError("--trace lists single events, which a table of counts lacks.")
             items = events.shown[places].tolist()
             arms = {item: _cell(events.item_ids[item]) for item in set(items)}
             rows = zip(places.tolist(), items, events.rewards[places].tolist(), strict=True)

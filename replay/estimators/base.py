@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from bandits.arrays import Matrix, Vector
-from replay.estimators.intervals import Scale, ratio_interval, weight_gap
+from replay.estimators.intervals import Clustering, Scale, ratio_interval, weight_gap
 from replay.estimators.tally import Sums
 
 
@@ -13,7 +13,7 @@ class Outcome(NamedTuple):
     """What one policy did on a run of events."""
 
     rewards: Vector
-    matched: Vector  # 1 where the policy drew the logged arm, else 0
+    matched: Vector  # 1 where the policy drew the logged arm, else 0; π where it makes no draw
     weights: Vector  # π ÷ p, times the event's own weight
     event_weights: Vector  # 1, unless the log was thinned
     predicted: Vector  # the reward model's figure for the logged arm; empty without a model
@@ -43,11 +43,16 @@ class Bounded(Protocol):
 
     def bounds(self, z: float = ...) -> tuple[float, float]: ...
 
+    def clustered(self, users: Clustering) -> "Bounded": ...
+
 
 class Estimate(NamedTuple):
     interval: Bounded
     ess: float
-    errors: Matrix  # each cell's part in the estimate's error, up to a factor; for comparisons
+    errors: Matrix  # each cell's part in the estimate's error, times `total`
+    total: float | None = None  # None for the weight of the whole log
+    users: float | None = None  # the effective number, where the log names them
+    reruns: tuple[float, ...] = ()  # a learner's estimates on other lessons, after a close call
 
 
 @dataclass(frozen=True)
@@ -63,4 +68,5 @@ def weighted(outcome: Outcome) -> tuple[Vector, Vector]:
 
 def weighted_mean(sums: Sums, scale: Scale, unseen: float = 0.0) -> Estimate:
     errors = sums.rewards - sums.moments.mean * sums.weights
-    return Estimate(ratio_interval(sums.moments, scale, unseen), sums.moments.ess, errors)
+    interval = ratio_interval(sums.moments, scale, unseen)
+    return Estimate(interval, sums.moments.ess, errors, sums.moments.w)

@@ -1,14 +1,16 @@
 """The difference between two estimates from the same events."""
 
 import math
+import statistics
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bandits.arrays import Matrix
 from replay.estimators.base import Estimate
-from replay.estimators.intervals import Z95
-from replay.estimators.tally import CELLS
+from replay.estimators.cells import CELLS, Dealing
+from replay.estimators.intervals import Z95, student
+from replay.estimators.tally import Sums
 
 _POWER = 0.84  # the z of an 80% chance
 
@@ -35,6 +37,20 @@ class Comparison(NamedTuple):
         )
 
     def bounds(self, z: float = Z95) -> tuple[float, float]:
+        """For these two runs; and for the mean over all runs too, if both were run again."""
+        low, high = self.single_bounds(z)
+        if not (self.first.reruns and self.second.reruns):
+            return low, high
+        pairs = zip(self.first.reruns, self.second.reruns, strict=False)
+        gaps = [self.difference, *(one - other for one, other in pairs)]
+        mean = statistics.fmean(gaps)
+        luck = student(z, len(gaps) - 1) * statistics.stdev(gaps) / math.sqrt(len(gaps))
+        return (
+            min(low, mean - math.hypot(self.difference - low, luck)),
+            max(high, mean + math.hypot(high - self.difference, luck)),
+        )
+
+    def single_bounds(self, z: float = Z95) -> tuple[float, float]:
         """Each side's own lopsided interval, combined (Newcombe, 1998)."""
         if self.identical:
             return 0.0, 0.0
@@ -50,8 +66,14 @@ class Comparison(NamedTuple):
         low, high = self.bounds(z)
         return (low > 0) - (high < 0)
 
+    def hidden_by_luck(self, z: float = Z95) -> bool:
+        """Whether these two runs surely differ, but other runs of the same learners do not."""
+        return not self.sign(z) and math.prod(self.single_bounds(z)) > 0
+
     def growth_needed(self, z: float = Z95) -> float | None:
         """How many times as long a log would probably show the gap seen, if any log would."""
+        if self.hidden_by_luck(z):
+            return None
         # A log g times as long gives, at z, the interval that this one gives at z ÷ √g.
         shown, hidden = 1e-6, z
         if not self.sign(shown):
@@ -74,16 +96,21 @@ class Comparison(NamedTuple):
         return math.sqrt((one - other) ** 2 + 2 * apart * one * other)
 
 
-def compare(first: Estimate, second: Estimate, cell_sizes: Matrix) -> Comparison:
-    one, other = _noise(first.errors, cell_sizes), _noise(second.errors, cell_sizes)
+def compare(first: Estimate, second: Estimate, log: Sums) -> Comparison:
+    one, other = first.errors, second.errors
+    if log.dealing is Dealing.IN_TURN:
+        one, other = _noise(one, log.weights), _noise(other, log.weights)
     one_size, other_size = math.sqrt(np.sum(one * one)), math.sqrt(np.sum(other * other))
     if not one_size * other_size:
         return Comparison(first, second, 0.0)
     one, other = one / one_size, other / other_size
+    correlation = min(float(np.sum(one * other)), 1.0)
+    if log.dealing is not Dealing.IN_TURN:  # Each side's own interval allows for few users.
+        return Comparison(first, second, correlation)
     # Two policies may differ in a few periods only, which leaves few cells (Satterthwaite, 1946).
     apart = np.sum((one - other) ** 2, axis=1)
     periods = apart.sum() ** 2 / np.sum(apart**2) if np.sum(apart**2) else math.inf
-    return Comparison(first, second, min(float(np.sum(one * other)), 1.0), (CELLS - 1) * periods)
+    return Comparison(first, second, correlation, (CELLS - 1) * periods)
 
 
 def _noise(errors: Matrix, cell_sizes: Matrix) -> Matrix:

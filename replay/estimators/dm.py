@@ -5,7 +5,7 @@ from typing import NamedTuple
 from bandits.arrays import Vector
 from replay.estimators.base import Bounded, Estimate, Estimator, Evidence, Outcome
 from replay.estimators.dr import DR
-from replay.estimators.intervals import Z95
+from replay.estimators.intervals import Z95, Clustering
 
 
 class _Stretched(NamedTuple):
@@ -17,6 +17,9 @@ class _Stretched(NamedTuple):
     def bounds(self, z: float = Z95) -> tuple[float, float]:
         low, high = self.unbiased.bounds(z)
         return min(low, self.value), max(high, self.value)
+
+    def clustered(self, users: Clustering) -> "_Stretched":
+        return self._replace(unbiased=self.unbiased.clustered(users))
 
 
 def modelled(outcome: Outcome) -> tuple[Vector, Vector]:

@@ -21,7 +21,7 @@ def estimate(evidence: Evidence) -> Estimate:
     terms, errors = evidence.series[corrected], evidence.series[residuals].moments
     moments, value, total = evidence.series[weighted].moments, terms.moments.mean, terms.moments.w
     # Add what is missing if the model happened to be right on the heavy events.
-    spared = max(errors.ww * errors.wrr / errors.w - errors.wwrr, 0.0)
+    spared = max(evidence.scale.evenness * errors.ww * errors.wrr / errors.w - errors.wwrr, 0.0)
     variance = (terms.moments.scatter + spared) / total**2
     interval = mean_interval(value, variance, moments, evidence.scale, total, evidence.unseen)
     return Estimate(interval, moments.ess, terms.rewards - value * terms.weights)

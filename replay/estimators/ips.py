@@ -8,9 +8,10 @@ def estimate(evidence: Evidence) -> Estimate:
     sums, log = evidence.series[weighted], evidence.log
     moments, total = sums.moments, log.moments.w
     value = moments.wr / total
-    # The second term is what the first would be if rewards fell evenly on light and heavy events.
-    squares = max(moments.wwrr, moments.ww * moments.wrr / moments.w)
-    variance = max(squares / total**2 - value**2 / log.moments.ess, 0.0)
+    # What Σw²r² would be if rewards fell on light and heavy events as in the whole log.
+    even = evidence.scale.evenness * moments.ww * moments.wrr / moments.w
+    squares = max(moments.wwrr, even) - 2 * value * sums.crossed + value**2 * log.moments.ww
+    variance = max(squares / total**2, 0.0)
     interval = mean_interval(value, variance, moments, evidence.scale, total, evidence.unseen)
     return Estimate(interval, moments.ess, sums.rewards - value * log.weights)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from bandits.arrays import Indices, Matrix, Vector
 from bandits.jit import bare_kernel, inline
+from replay.events import ones
 
 
 class Moments(NamedTuple):
@@ -20,6 +21,7 @@ class Moments(NamedTuple):
     wwrr: float
     www: float
     nonzero: float  # the number of events with any weight
+    wrrrr: float
 
     @classmethod
     def of(cls, rows: Matrix) -> Self:
@@ -47,6 +49,19 @@ class Moments(NamedTuple):
         return third / self.variance if self.variance > 1e-9 * self.mean**2 else 0.0
 
     @property
+    def tail(self) -> float:
+        """The fourth central moment over the third: `skew`, if what is added is like the largest.
+
+        It is kept within twice `skew`, since it means nothing for rewards that are symmetric.
+        """
+        skew, mean, variance = self.skew, self.mean, self.variance
+        if not skew:
+            return 0.0
+        third = skew * variance
+        fourth = self.wrrrr / self.w - mean * (4 * third + mean * (6 * variance + mean * mean))
+        return skew * min(max(fourth / third / skew, 1.0), 2.0)
+
+    @property
     def ess(self) -> float:
         """The effective sample size."""
         return self.w**2 / self.ww if self.ww else 0.0
@@ -57,22 +72,33 @@ def table(rows: int) -> Matrix:
 
 
 @inline
-def add_event(sums: Matrix, row: int, w: float, r: float) -> None:
-    wr = w * r
-    sums[row, 0] += w
-    sums[row, 1] += wr
-    sums[row, 2] += wr * r
-    sums[row, 3] += wr * r * r
-    sums[row, 4] += w * w
-    sums[row, 5] += w * wr
-    sums[row, 6] += wr * wr
-    sums[row, 7] += w * w * w
-    sums[row, 8] += 1.0
+def add_event(sums: Matrix, row: int, w: float, r: float, count: float) -> None:
+    """Add so many identical events."""
+    cw = count * w
+    cwr = cw * r
+    sums[row, 0] += cw
+    sums[row, 1] += cwr
+    sums[row, 2] += cwr * r
+    sums[row, 3] += cwr * r * r
+    sums[row, 4] += cw * w
+    sums[row, 5] += cwr * w
+    sums[row, 6] += cwr * w * r
+    sums[row, 7] += cw * w * w
+    sums[row, 8] += count
+    sums[row, 9] += cwr * r * r * r
+
+
+def add_events(
+    sums: Matrix, rows: Indices, weights: Vector, rewards: Vector, counts: Vector | None = None
+) -> None:
+    """Add each event to its row, one at a time, so that no sum depends on the size of batches."""
+    _add_events(sums, rows, weights, rewards, ones(len(rows)) if counts is None else counts)
 
 
 @bare_kernel
-def add_events(sums: Matrix, rows: Indices, weights: Vector, rewards: Vector) -> None:
-    """Add each event to its row, one at a time, so that no sum depends on the size of batches."""
+def _add_events(
+    sums: Matrix, rows: Indices, weights: Vector, rewards: Vector, counts: Vector
+) -> None:
     for event in range(len(weights)):
         if weights[event] != 0.0:
-            add_event(sums, rows[event], weights[event], rewards[event])
+            add_event(sums, rows[event], weights[event], rewards[event], counts[event])

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from replay.report.charts import Axis
 from replay.results.ranking import ranking
-from replay.wording import figure
+from replay.wording import direction, figure
 
 Json = dict[str, Any]
 
@@ -46,7 +46,7 @@ class Standings:
         self.choice: Json | None = result.get("choice")
         self.featured = self.choice["policy"] if self.choice else self.verdict["leader"]
         results = result["results"]
-        ranks = ranking(results, self.featured)
+        ranks = ranking(results, self.featured, self.metric)
         self.rows = [self._row(rank, results[place]) for rank, place in ranks.items()]
         self.hidden = len(results) - len(self.rows)
         self.axis = self._axis()
@@ -78,7 +78,7 @@ class Standings:
         test = row["versus_log"]
         if not test or self.outcome == "unanswerable":
             return None
-        side = "better" if test["difference"] > 0 else "worse"
+        side = "better" if direction(self.metric) * test["difference"] > 0 else "worse"
         return side if test["significant"] else "unclear"
 
     def _gain(self, value: float, own: float) -> str:

@@ -11,6 +11,8 @@ from replay.wording import counted, listed
 
 _SMALL_SAMPLE = 100
 _FEW_LESSONS = 100
+_FEW_USERS = 20
+_ROWS_NAMED = 3
 
 
 def check_policies(judge: Judge, tracks: Sequence[Track]) -> Iterator[str]:
@@ -19,6 +21,8 @@ def check_policies(judge: Judge, tracks: Sequence[Track]) -> Iterator[str]:
             "The propensity varies in this log, so the replay estimator is biased. "
             "Leave out --estimator to get SNIPS."
         )
+    if not judge.scale.two_valued and judge.profile.tails.too_heavy:
+        yield _heavy_tails(judge)
     finished = [track for track in tracks if not track.error]
     matched = [track for track in finished if judge.moments(track, matches).nonzero]
     if unmatched := [track.name for track in finished if track not in matched]:
@@ -46,6 +50,24 @@ def absent_arms(candidates: Sequence[Candidate], arms: Arms) -> Iterator[str]:
             )
 
 
+def _heavy_tails(judge: Judge) -> str:
+    tails = judge.profile.tails
+    numbers, rewards = tails.numbers[:_ROWS_NAMED].tolist(), tails.rewards[:_ROWS_NAMED].tolist()
+    rows = [f"{at + 1} ({judge.figure(each)})" for at, each in zip(numbers, rewards, strict=True)]
+    return (
+        "The rewards have too heavy a tail for the intervals to hold 95% of the time, and the true "
+        f"means may lie beyond them. A few rows carry the result: usable rows {listed(rows)} are "
+        f"{sum(map(abs, rewards)) / tails.total:.0%} of the total. Check those rows; then cap the "
+        "rewards, or compare how often there is any."
+    )
+
+
+def _few_users(judge: Judge, track: Track) -> str | None:
+    estimate = judge.main_estimate(track)
+    users = estimate and estimate.users
+    return counted(users, "user") if users and users < _FEW_USERS else None
+
+
 def _small_sample(judge: Judge, track: Track) -> str | None:
     ess = judge.moments(track, judge.series).ess
     return counted(ess, "event") if ess < _SMALL_SAMPLE else None
@@ -71,6 +93,7 @@ def _few_lessons(judge: Judge, track: Track) -> str | None:
 
 _CHECKS: dict[str, Callable[[Judge, Track], str | None]] = {
     "The effective sample size is small for {}. Such an estimate is rough.": _small_sample,
+    "The estimate rests in effect on few users for {}, so its interval is wide.": _few_users,
     "A few weights dominate for {}. The log rarely showed some of the arms chosen, so those few "
     "events can swing the estimate.": _dominated,
     "The mean weight is far from 1 for {}. Some of the arms chosen had no chance of being shown, "

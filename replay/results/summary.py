@@ -80,8 +80,8 @@ def _row(judge: Judge, track: Track) -> PolicyResult:
     if track.error:
         return row
     matched = judge.moments(track, matches)
-    row.matched = int(matched.nonzero)
-    row.clicks = int(matched.wr) if judge.profile.clicks_only else matched.wr
+    row.matched = round(matched.w)
+    row.clicks = round(matched.wr) if judge.profile.clicks_only else matched.wr
     row.seconds, row.lessons = track.seconds, track.lessons
     row.curve = track.tallies[judge.series].curve()
     row.choices = judge.profile.arms.shares(track.breakdowns[judge.series].arms)
@@ -117,14 +117,18 @@ def _add_comparisons(judge: Judge, ranked: Sequence[tuple[PolicyResult, Contende
 def _segments(judge: Judge, tracks: Sequence[Track]) -> Iterator[Json]:
     segments = judge.profile.segments
     tables = [
-        (each.name, each.breakdowns[judge.series].segments) for each in tracks if not each.error
+        (each.name, each.breakdowns[judge.series].segments, judge.design_effect(each))
+        for each in tracks
+        if not each.error
     ]
     for feature, label, rows in segments.sides():
         own = Moments.of(segments.moments[rows])
         results = []
-        for name, table in tables:
+        for name, table, effect in tables:
             sums = None if table is None else Moments.of(table[rows])
-            interval = ratio_interval(sums, judge.scale) if sums and sums.ww else None
+            interval = (
+                ratio_interval(sums, judge.scale).widened(effect) if sums and sums.ww else None
+            )
             results.append(
                 {
                     "policy": name,

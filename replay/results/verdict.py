@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 from replay.estimators.base import Estimate
 from replay.estimators.intervals import Z95, critical
 from replay.results.judge import Judge
-from replay.wording import counted, figure
+from replay.wording import counted
 
 _HOPELESS = 1000  # times as many events
 
@@ -57,14 +57,14 @@ def decide(
     open_tests = [(rival, test, z) for rival, test, z in tests if test.sign(z) <= 0]
 
     def cite(contender: Contender) -> str:
-        return f"{contender.name} ({figure(contender.value, judge.metric)})"
+        return f"{contender.name} ({judge.figure(contender.value)})"
 
     if not open_tests:
         beaten = [cite(rest[0])] + [cite(own)] * (top is not own and rest[0] is not own)
         subject = f"{the} log's own policy" if top is own else lead_in + top.name
         return Verdict(
             f"{subject} is {'best' if len(rest) > 1 else 'better'}: its {judge.metric} of "
-            f"{figure(top.value, judge.metric)} beats {' and '.join(beaten)} by more than chance "
+            f"{judge.figure(top.value)} beats {' and '.join(beaten)} by more than chance "
             "explains.",
             "log" if top is own else "winner",
             leader.name,
@@ -83,10 +83,11 @@ def decide(
         sentence = f"{the} log cannot tell {pair}"
     growths = [growth for _, test, z in open_tests if (growth := test.growth_needed(z))]
     if not growths:
-        same = open_tests[0][1].identical
-        return Verdict(
-            sentence + ("; they chose alike." if same else "."), "undecided", leader.name
-        )
+        if open_tests[0][1].identical:
+            sentence += "; they chose alike"
+        elif any(test.hidden_by_luck(z) for _, test, z in open_tests):
+            sentence += "; the gap is within the luck of a learner's run"
+        return Verdict(f"{sentence}.", "undecided", leader.name)
     more = max(int(float(f"{events * (max(growths) - 1):.2g}")), 1)
     needed = f"about {counted(more, 'more event')}"
     if max(growths) > _HOPELESS:

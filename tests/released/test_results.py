@@ -4,11 +4,22 @@ The service's stored state is tested in `tests/armchair/store`.
 """
 
 import zipfile
+from dataclasses import replace
 
 import pytest
 
 from bandits import load
+from replay.engine.thinning import Thinning
 from tests.released import cases
+
+
+@pytest.fixture(autouse=True)
+def lessons_ignore_weights(monkeypatch):
+    """The release's learners wrongly ignored `pdrop`, which the DSJSON log has. All else holds."""
+    thin = Thinning.thin
+    monkeypatch.setattr(
+        Thinning, "thin", lambda self, events, odds: thin(self, replace(events, weights=None), odds)
+    )
 
 
 @pytest.mark.parametrize("format", cases.POLICIES)

@@ -94,7 +94,7 @@ def _save(result: replay.Result, path: Path) -> None:
     ]
     if not rows:
         raise InputError("--save: the run ended with none of Armchair's own policies to save.")
-    best = rows[ranking([vars(row) for row in rows], None)[1]]
+    best = rows[ranking([vars(row) for row in rows], None, result.metric)[1]]
     result.policies[best.policy].save(path)
     print(f"Saved {printable(best.policy)} to {path}.", file=sys.stderr)
 

@@ -9,12 +9,14 @@ from collections.abc import Sequence
 from replay.estimators import estimator_of
 from replay.results.ranking import ranking
 from replay.results.result import PolicyResult, Result
-from replay.wording import counted, figure, printable, span
+from replay.wording import COST, counted, direction, figure, printable, span
 
 
 def show(result: Result) -> str:
     width = min(max(shutil.get_terminal_size().columns, 60), 120)
-    places = ranking([vars(row) for row in result.results], result.decision.leader).values()
+    places = ranking(
+        [vars(row) for row in result.results], result.decision.leader, result.metric
+    ).values()
     rows = [result.results[place] for place in places]
     hidden = len(result.results) - len(rows)
     blocks = [
@@ -47,15 +49,20 @@ def _heading(result: Result) -> str:
 def _main_table(result: Result, rows: Sequence[PolicyResult]) -> list[list[str]]:
     metric, log = result.metric, result.log
     # A ratio to a mean that is not positive would put the better policy lower.
-    by_ratio = log["ctr"] > 0
+    by_ratio = log["ctr"] > 0 and metric != COST
     # Where matches are weighted and thinned, their number says little.
     weighted = rows[0].estimator != "replay"
     sizes = ["ESS", "lessons"] if weighted else ["matched"]
-    table = [["policy", metric, "95% interval", "lift" if by_ratio else "gain", *sizes, "seconds"]]
+    against = "lift" if by_ratio else "saving" if metric == COST else "gain"
+    table = [["policy", metric, "95% interval", against, *sizes, "seconds"]]
     for row in rows:
         gain = "-"
         if row.ctr is not None:
-            gain = f"{row.lift:.2f}x" if by_ratio else f"{row.ctr - log['ctr']:+#.3g}"
+            gain = (
+                f"{row.lift:.2f}x"
+                if by_ratio
+                else f"{direction(metric) * (row.ctr - log['ctr']):+z#.3g}"
+            )
         estimate = "failed" if row.error else figure(row.ctr, metric)
         counts = [row.ess, row.lessons] if weighted else [row.matched]
         cells = ["-" if count is None else f"{count:,.0f}" for count in counts]
