@@ -14,6 +14,7 @@ from replay.evaluator import Keywords
 from replay.logs.keywords import FilePath, Sources
 from replay.options import checked_options
 from replay.results.costs import show_costs
+from replay.results.doubts import note_mean_weight
 from replay.results.judge import Judge
 from replay.results.policy_checks import absent_arms
 from replay.results.reruns import bootstrap, extra_passes, further_seeds, over_seeds
@@ -95,6 +96,7 @@ def _choose(
 
     best = max(scores, key=lambda place: scores[place])
     figures, result.decision = _on_the_rest(judge.on(rest), session.checks, tracks[best], split)
+    result.assumptions = [each.to_dict() for each in session.checks.assumptions()]
     result.choice = {
         "policy": tracks[best].name,
         "split_event": split,
@@ -106,6 +108,7 @@ def _choose(
 
 def _on_the_rest(judge: Judge, checks: Checks, track: Track, split: int) -> tuple[Json, Verdict]:
     events = judge.profile.events - split
+    note_mean_weight(checks, judge, [track])
     entry = contender(judge, track, checks.assumptions())
     figures = {
         "ctr": entry and entry.value,

@@ -11,7 +11,6 @@ Status = Literal["held", "failed", "assumed", "untestable"]
 
 # In the order of the result. Where several fail, the verdict cites the first.
 NAMES = (
-    "columns",
     "sampling",
     "context",
     "overlap",
@@ -32,6 +31,8 @@ class Assumption:
     text: str  # whole sentences: the evidence and, if it failed, the repair
     doubt: str | None = None  # set if no verdict can be given; it ends "The log cannot answer: "
     learners_only: bool = False  # the doubt is only about policies that learn
+    arms: frozenset[str] = frozenset()  # if any: it is only about policies that choose these
+    warning: str | None = None  # for the result's warnings
 
     def to_dict(self) -> dict[str, str]:
         return {"name": self.name, "status": self.status, "text": self.text}
@@ -53,6 +54,11 @@ def settled(found: Iterable[Assumption], assume: Collection[str] = ()) -> list[A
         gravest.setdefault(each.name, each)
     ordered = sorted(gravest.values(), key=lambda each: NAMES.index(each.name))
     return [_overruled(each) if each.name in assume else each for each in ordered]
+
+
+def failures(entries: Iterable[dict[str, str]]) -> list[dict[str, str]]:
+    """Those of a result's `assumptions` that failed, whether overruled or not."""
+    return [each for each in entries if each["status"] in ("failed", "assumed")]
 
 
 def _overruled(entry: Assumption) -> Assumption:

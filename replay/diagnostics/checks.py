@@ -1,18 +1,28 @@
 """Checks a log's assumptions as its batches go by. No policy is needed."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from replay.diagnostics.assumptions import Assumption, settled
-from replay.diagnostics.log_checks import check_log
-from replay.diagnostics.profile import Profile
+from replay.diagnostics.columns import Column, columns_of
+from replay.diagnostics.costs import cost_warnings
+from replay.diagnostics.leaks import check_leaks
+from replay.diagnostics.order import check_order, sorted_by
+from replay.diagnostics.outcomes import check_outcomes
+from replay.diagnostics.randomness import check_randomness
+from replay.diagnostics.rows import Rows
+from replay.diagnostics.sample import Sample
+from replay.diagnostics.sampling import check_sampling
+from replay.diagnostics.slicings import by_column, by_time
+from replay.diagnostics.users import check_users
 from replay.events import Events
 from replay.logs import Log
 
 if TYPE_CHECKING:
     import polars as pl
+
+_SKEW_WEIGHTS = {"sampling", "independence", "propensities"}
 
 
 class Checks:
@@ -24,17 +34,16 @@ class Checks:
 
     def __init__(self, log: Log, assume: Collection[str] = (), fitted: bool = False) -> None:
         self._log, self._assume, self._fitted = log, assume, fitted
-        self._profile = Profile()
+        self._sample = Sample()
         self._noted: list[Assumption] = []
+        self._found: list[Assumption] | None = None
+        self._questions: list[str] = []
+        self._has_users = False
 
     def add(self, events: Events, others: "pl.DataFrame | None" = None) -> None:
         """`others` are the batch's rows of the columns that no option uses."""
-        odds = (
-            events.pool_sizes * 1.0
-            if events.propensities is None
-            else 1 / events.propensities.clip(1e-30)
-        )
-        self._profile.add(events, np.ones(len(events)), odds, odds)
+        self._sample.add(events, others)
+        self._found = None
 
     def note(self, assumption: Assumption) -> None:
         """Of entries with one name, the gravest is kept."""
@@ -42,10 +51,47 @@ class Checks:
 
     def assumptions(self) -> list[Assumption]:
         """Those with a `doubt` withhold the verdict."""
-        return settled([*self._noted, *self._found()], self._assume)
+        if self._found is None:
+            self._found = self._examine() if self._sample.seen else []
+        return settled([*self._noted, *self._found], self._assume)
 
-    def _found(self) -> Iterator[Assumption]:
-        for each in check_log(self._profile):
-            if each.doubt:
-                name = "order" if each.learners_only else "propensities"
-                yield Assumption(name, "failed", each.warning, each.doubt, each.learners_only)
+    def warnings(self) -> list[str]:
+        """What the checks have to say besides `assumptions`, and which of those were overruled."""
+        found = self.assumptions()
+        overruled = [each.text for each in found if each.status == "assumed"]
+        return [*(each.warning for each in found if each.warning), *self._questions, *overruled]
+
+    def vouches_for_weights(self) -> bool:
+        """Whether a mean weight far from 1 is news, and not the work of users or a known fault."""
+        faults = [each.name for each in self.assumptions() if each.status in ("failed", "assumed")]
+        return not self._has_users and _SKEW_WEIGHTS.isdisjoint(faults)
+
+    def _examine(self) -> list[Assumption]:
+        piece = self._sample.whole()
+        columns = columns_of(piece)
+        self._questions = list(cost_warnings(self._log, columns))
+        rows = Rows.of(piece, self._sample.share)
+        self._has_users = rows.users is not None
+        return list(self._check(rows, columns))
+
+    def _check(self, rows: Rows, columns: list[Column]) -> Iterator[Assumption]:
+        """Each check goes on as if those before had been repaired, so one fault fails one check."""
+        sampling, weights = check_sampling(rows, columns)
+        if weights:
+            rows = replace(rows, weights=weights.values)
+            columns = [each for each in columns if each.name != weights.name]
+        independence, users = check_users(rows, columns)
+        rows = rows if users is None else replace(rows, users=users)
+        order = sorted_by(rows)
+        yield from (sampling, independence, check_order(order))
+
+        known = [by_column(each) for each in columns if each.came_first]
+        context, leaks = check_leaks(rows, known)
+        known = [each for each in known if not any(each is leak for leak in leaks)]
+        yield context
+        if order == "reward" and rows.times is None:
+            yield Assumption("outcomes", "untestable", "The rows are not in time order.")
+        else:
+            known.insert(0, by_time(rows, self._log.columns.get("time")))
+            yield check_outcomes(rows)
+        yield from check_randomness(rows, known, columns, self._fitted)

@@ -31,25 +31,22 @@ class Profile:
         self.tally = Tally()
         self.tails = Tails()
         self.arms = Arms()
-        self.order = Order()
         self.segments = Segments()
-        self.states_propensities = False
         self.has_counts = False
-        self.largest_odds = 1.0  # 1 ÷ the least propensity
+        self.states_propensities = False
         self._rewards = _Range()
         self._importance = _Range()
         self._two_valued = True
         self._features: set[str] = set()
         self._arm_features: set[str] = set()
 
-    def add(self, events: Events, weights: Vector, odds: Vector, importance: Vector) -> Indices:
+    def add(self, events: Events, weights: Vector, importance: Vector) -> Indices:
         """Count a batch, and give the number of each event's shown arm."""
         rewards = events.rewards
         self.tails.add(events, self.tally.entries)
         self.tally.add(weights, rewards, events)
         self.has_counts |= events.counts is not None
         self.states_propensities |= events.propensities is not None
-        self.largest_odds = max(self.largest_odds, float(odds.max()))
         self._importance.add(importance)
         known = self._rewards.ends
         self._rewards.add(rewards)
@@ -59,9 +56,7 @@ class Profile:
             self._two_valued &= bool(np.all((rewards == low) | (rewards == high)))
         _note(self._features, events.feature_names, events.contexts.features)
         _note(self._arm_features, events.feature_names, events.item_features.features)
-        shown = self.arms.add(events, odds)
-        self.order.add(shown, rewards, odds)
-        return shown
+        return self.arms.add(events)
 
     @property
     def events(self) -> int:
@@ -86,28 +81,6 @@ class Profile:
             low, high = min(low, 0.0), max(high, 0.0) if high else 1.0
         sums = self.tally.sums()
         return Scale(low, high, self._two_valued, sums.moments.skew, sums.evenness)
-
-
-class Order:
-    """How much arms and rewards change from row to row. In a sorted log, they hardly do."""
-
-    def __init__(self) -> None:
-        self.arm_changes = 0
-        self.reward_rises = 0
-        self.reward_falls = 0
-        self.zero_rewards = 0
-        self.likely_arms = 0  # events whose arm had a propensity above a half
-        self._last: tuple[int, float] | None = None
-
-    def add(self, arms: Indices, rewards: Vector, odds: Vector) -> None:
-        last_arm, last_reward = self._last or (arms[0], rewards[0])
-        before = np.append(last_reward, rewards[:-1])
-        self.arm_changes += int(np.count_nonzero(arms[1:] != arms[:-1]) + (arms[0] != last_arm))
-        self.reward_rises += int(np.count_nonzero(rewards > before))
-        self.reward_falls += int(np.count_nonzero(rewards < before))
-        self.zero_rewards += int(np.count_nonzero(rewards == 0))
-        self.likely_arms += int(np.count_nonzero(odds < 2))
-        self._last = int(arms[-1]), float(rewards[-1])
 
 
 class _Range:

@@ -29,8 +29,8 @@ def prepare(log: Log, profile: Profile, checks: Checks, plan: Plan) -> Iterator[
 
 def _profiled(log: Log, profile: Profile, checks: Checks) -> Iterator[Step]:
     thinning = Thinning()
-    for events in log.batches(read_only=True):
-        checks.add(events)
+    for events, others in log.with_others():
+        checks.add(events, others)
         first = profile.tally.entries
         weights = np.ones(len(events)) if events.weights is None else events.weights
         if events.propensities is None:
@@ -39,7 +39,7 @@ def _profiled(log: Log, profile: Profile, checks: Checks) -> Iterator[Step]:
             odds = 1 / np.maximum(events.propensities, 1e-30)  # so that its cube is finite
         chance, teachable = thinning.thin(events, odds)
         importance = odds if events.weights is None else odds * weights
-        arms = profile.add(events, weights, odds, importance)
+        arms = profile.add(events, weights, importance)
         yield Step(
             events,
             first,

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from replay.diagnostics.assumptions import failures
 from replay.report.charts import Axis
 from replay.results.ranking import ranking
 from replay.wording import direction, figure
@@ -42,6 +43,8 @@ class Standings:
         self.metric: str = result["metric"]
         self.verdict = result["verdict"]
         self.outcome = self.verdict["outcome"]
+        self.assumptions = result.get("assumptions", [])  # A stored job may have none.
+        self.failures = failures(self.assumptions)
         self.is_sweep = "choice" in result
         self.choice: Json | None = result.get("choice")
         self.featured = self.choice["policy"] if self.choice else self.verdict["leader"]

@@ -98,6 +98,10 @@ class Judge:
         )
 
     @property
+    def total_weight(self) -> float:
+        return self._log.moments.w
+
+    @property
     def metric(self) -> str:
         if self._source.is_cost:
             return COST

@@ -7,13 +7,13 @@ from bandits.version import VERSION
 from replay.diagnostics.arms import SHOWN
 from replay.diagnostics.assumptions import Assumption
 from replay.diagnostics.checks import Checks
-from replay.diagnostics.log_checks import check_log
 from replay.engine.run import Track
 from replay.estimators.base import Estimate
 from replay.estimators.intervals import critical, ratio_interval
 from replay.estimators.moments import Moments
 from replay.estimators.replay import matches
 from replay.logs import Log
+from replay.results.doubts import doubt_about, note_mean_weight
 from replay.results.judge import Judge
 from replay.results.policy_checks import check_policies
 from replay.results.result import Json, PolicyResult, Result
@@ -22,6 +22,7 @@ from replay.results.verdict import Contender, decide
 
 def summarise(log: Log, checks: Checks, judge: Judge, tracks: Sequence[Track], seed: int) -> Result:
     """With a row for each track, in order."""
+    note_mean_weight(checks, judge, tracks)
     assumptions = checks.assumptions()
     rows = [_row(judge, track) for track in tracks]
     entries = [contender(judge, track, assumptions) for track in tracks]
@@ -32,7 +33,8 @@ def summarise(log: Log, checks: Checks, judge: Judge, tracks: Sequence[Track], s
         results=rows,
         warnings=[
             *log.warnings,
-            *(finding.warning for finding in check_log(judge.profile)),
+            *checks.warnings(),
+            *judge.profile.arms.warnings(judge.profile.events),
             *check_policies(judge, tracks),
         ],
         decision=decide(judge, [entry for _, entry in ranked], judge.profile.events),
@@ -49,13 +51,7 @@ def contender(judge: Judge, track: Track, found: Sequence[Assumption]) -> Conten
     estimate = judge.main_estimate(track)
     if estimate is None:
         return None
-    learns = track.lessons is not None
-    doubts = [each.doubt for each in found if each.doubt and (learns or not each.learners_only)]
-    if judge.headline == "replay" and not judge.replay_is_valid:
-        doubts.append("its propensity varies, which biases the replay estimator")
-    if judge.odd_mean_weight(track) is not None:
-        doubts.append(f"{track.name} leads, but its mean weight is far from 1")
-    return Contender(track.name, estimate, doubts[0] if doubts else None)
+    return Contender(track.name, estimate, doubt_about(judge, track, found))
 
 
 def _log_summary(log: Log, judge: Judge) -> Json:

@@ -5,9 +5,9 @@ that is as rare as one such test erring. Any of the candidates could beat the lo
 luck, though, so that test is corrected for their number.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from replay.estimators.base import Estimate
 from replay.estimators.intervals import Z95, critical
@@ -24,6 +24,13 @@ class Verdict:
     leader: str | None = None  # the candidate with the highest estimate
     winner: str | None = None  # the leader, if it surely beats the others and the log's own policy
     more_events: int | None = None  # about how many more would tell, if this log cannot
+
+
+def caution(verdict: Mapping[str, Any]) -> str | None:
+    """What to tell someone who takes a policy from a result with this verdict, as JSON."""
+    if verdict["outcome"] != "unanswerable":
+        return None
+    return f"Nothing shows that this policy is any good. {verdict['sentence']}"
 
 
 class Contender(NamedTuple):
@@ -44,8 +51,9 @@ def decide(
     if not candidates:
         return Verdict(f"{the} log cannot answer: no policy matched any of its events.")
     leader = max(candidates, key=lambda each: each.value)
-    if leader.doubt:
-        return Verdict(f"{the} log cannot answer: {leader.doubt}.", leader=leader.name)
+    # A rival whose estimate is too low crowns the wrong leader as surely.
+    if doubt := next((each.doubt for each in (leader, *candidates) if each.doubt), None):
+        return Verdict(f"{the} log cannot answer: {doubt}.", leader=leader.name)
 
     own = Contender("the log's own policy", judge.own)
     top, *rest = sorted([*candidates, own], key=lambda each: -each.value)

@@ -18,6 +18,7 @@ from replay.logs.sources.checksums import checksum_ahead
 from replay.logs.sources.paths import find_sources
 from replay.options import Options, Resources, check_output
 from replay.results.ranking import ranking
+from replay.results.verdict import caution
 from replay.wording import printable
 
 _COMPILING = "Compiling for this machine, which can take a minute. Later runs skip this."
@@ -97,6 +98,8 @@ def _save(result: replay.Result, path: Path) -> None:
     best = rows[ranking([vars(row) for row in rows], None, result.metric)[1]]
     result.policies[best.policy].save(path)
     print(f"Saved {printable(best.policy)} to {path}.", file=sys.stderr)
+    if warning := caution(vars(result.decision)):
+        print(f"Warning: {printable(warning)}", file=sys.stderr)
 
 
 @contextlib.contextmanager

@@ -6,9 +6,10 @@ import textwrap
 import unicodedata
 from collections.abc import Sequence
 
+from replay.diagnostics.assumptions import failures
 from replay.estimators import estimator_of
 from replay.results.ranking import ranking
-from replay.results.result import PolicyResult, Result
+from replay.results.result import Json, PolicyResult, Result
 from replay.wording import COST, counted, direction, figure, printable, span
 
 
@@ -20,6 +21,7 @@ def show(result: Result) -> str:
     rows = [result.results[place] for place in places]
     hidden = len(result.results) - len(rows)
     blocks = [
+        *(_wrap(printable(_failure(each)), width) for each in failures(result.assumptions)),
         _wrap(_heading(result), width),
         _table(_main_table(result, rows), width)
         + (f"\n... and {counted(hidden, 'lower point')}, which --json lists" if hidden else ""),
@@ -35,6 +37,12 @@ def show(result: Result) -> str:
             f"  -p {printable(shlex.quote(result.choice['policy']))}"
         )
     return "\n\n".join([*blocks, _wrap(printable(result.verdict), width)])
+
+
+def _failure(check: Json) -> str:
+    if check["status"] == "assumed":
+        return str(check["text"])
+    return f"FAILED CHECK ({check['name']}). {check['text']} To overrule: --assume {check['name']}"
 
 
 def _heading(result: Result) -> str:

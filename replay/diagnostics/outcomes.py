@@ -1,0 +1,106 @@
+"""Whether the last events' rewards have all come in."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bandits.arrays import Matrix, Vector
+from replay.diagnostics.assumptions import Assumption, failed
+from replay.diagnostics.balance import critical
+from replay.diagnostics.rows import Rows, sums
+from replay.diagnostics.slicings import binned
+
+_PERIODS = 128
+_TAILS = (2, 4, 8, 16, 32)  # periods
+_MOST_ARMS = 8  # that are looked at one by one
+_ALPHA = 0.003
+_FALLEN, _STILL_FALLING, _GONE = 0.55, 0.75, 0.15
+
+
+class _Fall(NamedTuple):
+    errors: float
+    tail: float  # its share of the log
+    rate: float
+    before: float
+
+
+def check_outcomes(rows: Rows) -> Assumption:
+    """Rates are weighted, so that a logger which changes its arms does not change them."""
+    times = rows.places.astype(np.float64) if rows.times is None else rows.times
+    periods, edges = binned(times, _PERIODS)
+    weights, rewarded = rows.mass * rows.odds, rows.rewards != 0
+    if rewarded.all() or len(edges) < 7 or (rows.counts is not None and rows.times is None):
+        text = "The log does not show whether rewards were still on their way at its end."
+        return Assumption("outcomes", "untestable", text)
+    squares = weights**2 if rows.counts is None else weights**2 / rows.counts
+    arms = len(rows.arms) if 1 < len(rows.arms) <= _MOST_ARMS else 1
+    cells = (periods * arms + rows.shown % arms) * 2 + rewarded
+    shape = len(edges) + 1, arms, 2
+    table = np.stack([sums(cells, each, math.prod(shape)) for each in (weights, squares)], axis=-1)
+    table = table.reshape(*shape, 2)  # by period, arm, whether rewarded; Σw and Σw²
+    shares = np.bincount(periods, minlength=len(table)) / len(rows)
+
+    series = {"events": table.sum(axis=1)}
+    series |= {f"events of {rows.arm(arm)}": table[:, arm] for arm in range(arms * (arms > 1))}
+    limit = critical(_ALPHA / (len(_TAILS) * (len(series) + 1)))
+    for events, each in series.items():
+        if fall := max(_falls(each, shares, limit), default=None):
+            return _failure(events, fall.tail, fall.rate, fall.before, "rewards are")
+    # Where a row with no reward is written only when the wait is over, it is those that are late.
+    for fall in sorted(_falls(series["events"][:, ::-1], shares, limit), reverse=True):
+        if fall.before > 0.7:
+            return _failure("events", fall.tail, 1 - fall.rate, 1 - fall.before, "the others are")
+    return Assumption("outcomes", "held", "Rewards do not die away at the end of the log.")
+
+
+def _failure(events: str, tail: float, rate: float, before: float, late: str) -> Assumption:
+    return failed(
+        "outcomes",
+        f"in its last {tail:.0%}, {rate:.2%} of {events} have a reward, against {before:.2%} "
+        f"before, as if {late} still on their way; leave out the last events with --where",
+    )
+
+
+def _falls(table: Matrix, shares: Vector, limit: float) -> Iterator[_Fall]:
+    """Ends of the log in which the rate dies away.
+
+    A rate also moves with the hour and the season. So a fall has to be steep, to a level never
+    seen before, and not a step to a new level that then holds.
+    """
+    counts = table[..., 0]
+    for length in sorted({max(round(tail * len(table) / _PERIODS), 1) for tail in _TAILS}):
+        tail, before = table[-length:].sum(axis=0), table[-4 * length : -length].sum(axis=0)
+        rate, usual = _rate(tail[:, 0]), _rate(before[:, 0])
+        if not rate < _FALLEN * usual:
+            continue
+        early, late = counts[-length : -(length // 2) or None], counts[-(length // 2 or 1) :]
+        falling = _rate(late.sum(axis=0)) < _STILL_FALLING * _rate(early.sum(axis=0))
+        earlier = counts[: -4 * length]
+        lows = [
+            _rate(earlier[at : at + length].sum(axis=0))
+            for at in range(0, len(earlier) - length + 1, max(length // 2, 1))
+        ]
+        is_new = sum(low <= 1.25 * rate for low in lows) <= len(lows) / 10
+        errors = _errors(tail, before)
+        if errors > limit and is_new and (falling or rate < _GONE * usual):
+            yield _Fall(errors, float(shares[-length:].sum()), rate, usual)
+
+
+def _rate(counts: Vector) -> float:
+    return float(counts[1] / counts.sum()) if counts.sum() else math.nan
+
+
+def _errors(tail: Matrix, before: Matrix) -> float:
+    """The root of the deviance between two rates, each on its effective number of events."""
+    sizes = [part[:, 0].sum() ** 2 / part[:, 1].sum() for part in (tail, before)]
+    rates = [_rate(part[:, 0]) for part in (tail, before)]
+    pooled = float(np.average(rates, weights=sizes))
+    deviance = sum(
+        2 * size * seen * math.log(seen / expected)
+        for size, rate in zip(sizes, rates, strict=True)
+        for seen, expected in ((rate, pooled), (1 - rate, 1 - pooled))
+        if seen > 0 and expected > 0
+    )
+    return math.sqrt(max(deviance, 0.0))

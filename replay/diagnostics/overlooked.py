@@ -1,0 +1,83 @@
+"""Looks for the true propensities in a column that was not named as such."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bandits.arrays import Vector
+from replay.diagnostics.balance import MATERIALLY, Balance, critical
+from replay.diagnostics.columns import Column
+from replay.diagnostics.rows import Rows
+from replay.diagnostics.slicings import Slicing, by_column
+
+_ALPHA = 0.002  # of missing the right column, by each test
+_MOST_NOISE = 0.25  # in the mean weight. Any column passes a test that has no power.
+_MOVED = 0.02  # the chance that an innocent column, having passed all else, seems to matter
+
+
+class Overlooked(NamedTuple):
+    column: Column
+    of_arm: int | None  # the arm whose chance it is; None for the shown one
+    matters: bool  # weighting by it changes how the arms compare
+
+
+def find_propensities(
+    rows: Rows, columns: Sequence[Column], slicings: Sequence[Slicing]
+) -> Overlooked | None:
+    """A column by which every arm is shown as often as it should be, in every cell."""
+    found = []
+    for column, of_arm, chances in _candidates(rows, columns):
+        repaired = replace(rows, propensities=chances)
+        if not _adds_up(rows, repaired):
+            continue
+        balance = Balance(repaired)
+        cuts = [each for each in slicings if each.column is not column]
+        cuts += [] if of_arm is None else [by_column(column)]
+        if not (balance.in_total(_ALPHA) or balance.within(cuts, _ALPHA, MATERIALLY)):
+            likelihood = float(rows.mass @ np.log(chances))
+            found.append((likelihood, Overlooked(column, of_arm, _matters(rows, repaired))))
+    return max(found, key=lambda each: each[0])[1] if found else None
+
+
+def _candidates(
+    rows: Rows, columns: Sequence[Column]
+) -> Iterator[tuple[Column, int | None, Vector]]:
+    for column in columns:
+        values = column.values
+        if column.is_number and 0 < values.min() < 1 and values.max() <= 1:
+            yield column, None, values
+            for arm in range(2 if len(rows.arms) == 2 and values.max() < 1 else 0):
+                yield column, arm, np.where(rows.shown == arm, values, 1 - values)
+
+
+def _adds_up(rows: Rows, repaired: Rows) -> bool:
+    """True propensities give a mean weight of 1, and explain the arms better than any others."""
+    weights = repaired.odds / np.diff(rows.pool_starts)[rows.pools]
+    mean = np.average(weights, weights=rows.mass)
+    noise = math.sqrt(np.sum((rows.mass * (weights - mean)) ** 2)) / rows.mass.sum()
+    if noise > _MOST_NOISE or abs(mean - 1) > max(MATERIALLY, 4 * noise):
+        return False
+    gains = np.log(rows.odds / repaired.odds)
+    return bool(rows.mass @ gains > 0 and np.average(gains**2, weights=rows.mass) > MATERIALLY**2)
+
+
+def _matters(rows: Rows, repaired: Rows) -> bool:
+    """Whether the arms' means move by different amounts, beyond chance."""
+    shares, means = [], []
+    for each in (rows, repaired):
+        weights = each.mass * each.odds
+        shares.append(weights / each.by_arm(weights)[each.shown])
+        means.append(each.by_arm(shares[-1] * each.rewards))
+    moves = means[1] - means[0]
+    variances = rows.by_arm((shares[1] * repaired.residuals - shares[0] * rows.residuals) ** 2)
+    known = (variances > 0) & (np.bincount(rows.shown, minlength=len(moves)) >= 30)
+    if known.sum() < 2:
+        return False
+    moves, precisions = moves[known], 1 / variances[known]
+    squares = precisions @ (moves - np.average(moves, weights=precisions)) ** 2
+    # Wilson and Hilferty's approximation to a quantile of χ².
+    free = len(moves) - 1
+    return bool(squares > free * (1 - 2 / 9 / free + critical(_MOVED) * (2 / 9 / free) ** 0.5) ** 3)

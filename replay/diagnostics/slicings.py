@@ -1,0 +1,192 @@
+"""Ways to cut the sample into cells: by time, by a column, by two at once, by the outlook."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from bandits.arrays import Indices, Matrix, Offsets, Vector
+from bandits.jit import bare_kernel
+from replay.diagnostics.columns import Column
+from replay.diagnostics.rows import Rows
+from replay.logs.reading import quoted
+
+_PERIODS, _BINS, _MAX_CATEGORIES = 32, 16, 256
+_FOR_QUANTILES = 2048  # values
+_MAX_PAIRED, _MAX_SIDES = 6, 8
+_PRIOR_EVENTS = 200  # a cell's mean reward is shrunk as if so many had the overall mean
+
+
+@dataclass(frozen=True)
+class Slicing:
+    cells: Indices  # of each row
+    count: int
+    where: Callable[[int, int], str]  # the cells from one up to another, as 'where "x" is "y"'
+    ordered: bool = False  # so that neighbouring cells are tested together too
+    column: Column | None = None
+    rows: Offsets | None = None  # None: all of them
+    is_time: bool = False
+
+    @property
+    def spans(self) -> tuple[Offsets, Offsets]:
+        """Where each run of cells to test starts and stops. The single cells come first."""
+        return _spans(self.count, self.ordered)
+
+
+@cache
+def _spans(count: int, ordered: bool) -> tuple[Offsets, Offsets]:
+    lengths = [1 << power for power in range(max(count - 1, 1).bit_length() if ordered else 1)]
+    spans = [(at, min(at + length, count)) for length in lengths for at in range(0, count, length)]
+    starts, stops = np.array(list(dict.fromkeys(spans))).T
+    return starts, stops
+
+
+def by_time(rows: Rows, time_column: str | None) -> Slicing:
+    times = rows.places.astype(np.float64) if rows.times is None else rows.times
+    cells, edges = binned(times, _PERIODS)
+    shares = np.append(0, np.bincount(cells, minlength=len(edges) + 1).cumsum()) / len(rows)
+    log = "the log" if rows.times is None else f"the log by {quoted(time_column or 'time')}"
+
+    def where(start: int, stop: int) -> str:
+        if start == 0 or stop == len(edges) + 1:
+            end = "first" if start == 0 else "last"
+            return f"in the {end} {shares[stop] - shares[start]:.0%} of {log}"
+        return f"from {shares[start]:.0%} to {shares[stop]:.0%} of the way through {log}"
+
+    return Slicing(cells, len(edges) + 1, where, True, is_time=True)
+
+
+def by_column(column: Column) -> Slicing:
+    if column.texts is not None and not (column.is_time and len(column.texts) > _PERIODS):
+        return _by_text(column, column.texts)
+    name, texts = quoted(column.name), column.texts
+    cells, edges = binned(column.values, _PERIODS if column.is_time else _BINS)
+    gaps = column.rows is None and not column.is_full
+    if gaps:
+        cells[np.isnan(column.values)] = len(edges) + 1
+
+    def where(start: int, stop: int) -> str:
+        found = column.values[(cells >= start) & (cells < stop)]
+        known = found[~np.isnan(found)]
+        if not len(known):
+            return f"where {name} is empty"
+        ends = [
+            f"{value:.6g}" if texts is None else quoted(texts[int(value)])
+            for value in dict.fromkeys([known.min(), known.max()])
+        ]
+        return f"where {name} is {' to '.join(ends)}{' or empty' * (len(known) < len(found))}"
+
+    return Slicing(cells, len(edges) + 1 + gaps, where, True, column, column.rows, column.is_time)
+
+
+def _by_text(column: Column, texts: Sequence[str]) -> Slicing:
+    """The commonest texts have a cell each. Gaps have the next, and all other texts the last."""
+    places = np.where(np.isnan(column.values), len(texts), column.values).astype(np.int64)
+    sizes = np.bincount(places, minlength=len(texts) + 1)
+    common = np.sort(np.argsort(-sizes, kind="stable")[:_MAX_CATEGORIES])
+    common = common[sizes[common] > 0]
+    cell_of = np.full(len(sizes), len(common), np.int32)
+    cell_of[common] = np.arange(len(common))
+
+    def where(cell: int, _: int) -> str:
+        if cell == len(common):
+            return f"where {quoted(column.name)} has a rare value"
+        text = "empty" if common[cell] == len(texts) else quoted(texts[int(common[cell])])
+        return f"where {quoted(column.name)} is {text}"
+
+    count = len(common) + bool(sizes[common].sum() < len(places))
+    return Slicing(cell_of[places], count, where, column=column, is_time=column.is_time)
+
+
+def binned(values: Vector, most: int) -> tuple[Indices, Vector]:
+    """Bins of about equal size, and the greatest value of each but the last."""
+    some = values[:: max(len(values) // _FOR_QUANTILES, 1) | 1]
+    some = np.sort(some[~np.isnan(some)])
+    edges = np.unique(some[np.arange(1, most) * (len(some) - 1) // most]) if len(some) else some
+    if len(edges) and edges[-1] == some[-1]:  # A common top value gets a bin of its own.
+        below = some[some < some[-1]][-1:]
+        edges = np.union1d(edges[:-1], below)
+    cells = np.zeros(len(values), np.int32)
+    _bin(np.require(values, np.float64, ["C", "W"]), edges, cells)
+    return cells, edges
+
+
+def in_pairs(slicings: Sequence[Slicing]) -> Iterator[Slicing]:
+    """A rule on two columns, or one that changed over time, may leave each balanced alone."""
+    coarse = [_halved(each) if each.ordered else each for each in _few(slicings)]
+    for first, second in itertools.combinations(coarse, 2):
+        yield _crossed(first, second)
+
+
+def _few(slicings: Sequence[Slicing]) -> list[Slicing]:
+    """Time, and then the columns with the fewest values, which rules are most often about."""
+    whole = [each for each in slicings if each.rows is None and each.count > 1]
+    fit = [each for each in whole if each.ordered or each.count <= _MAX_SIDES]
+    return sorted(fit, key=lambda each: (not each.is_time, each.count))[:_MAX_PAIRED]
+
+
+def _halved(slicing: Slicing) -> Slicing:
+    half = slicing.count // 2
+    spans = (0, half), (half, slicing.count)
+    cells = (slicing.cells >= half).astype(np.int32)
+    return Slicing(cells, 2, lambda cell, _: slicing.where(*spans[cell]))
+
+
+def _crossed(first: Slicing, second: Slicing) -> Slicing:
+    def where(cell: int, _: int) -> str:
+        one, other = divmod(cell, second.count)
+        return f"{first.where(one, one + 1)} and {second.where(other, other + 1)}"
+
+    return Slicing(first.cells * second.count + second.cells, first.count * second.count, where)
+
+
+def by_outlook(rows: Rows, slicings: Sequence[Slicing]) -> Slicing:
+    """By the reward that time and context foretell, whatever the arm.
+
+    Small tilts in many columns add up along this one, and only a tilt along it biases an arm's
+    mean. A row's outlook comes from the other half of the rows, so its own reward has no part.
+    """
+    outlook = np.zeros(len(rows))
+    halves = (rows.places >> 1 ^ rows.places >> 4).astype(np.int32) & 1
+    weights = rows.mass / np.mean(rows.mass)
+    residuals = rows.rewards - np.average(rows.rewards, weights=weights)
+    residuals -= (rows.by_arm(weights * residuals) / (rows.by_arm(weights) + 1))[rows.shown]
+    everyone = np.arange(len(rows))
+    for each in slicings:
+        some, table = everyone if each.rows is None else each.rows, np.zeros((2 * each.count, 2))
+        _foretell(some, each.cells, halves, weights, residuals, table, outlook)
+    cells, edges = binned(outlook, 4)
+
+    def where(start: int, _: int) -> str:
+        side = "low" if 2 * start <= len(edges) else "high"
+        return f"where time and context foretell a {side} reward"
+
+    return Slicing(cells, len(edges) + 1, where, True)
+
+
+@bare_kernel
+def _bin(values: Vector, edges: Vector, cells: Indices) -> None:
+    for edge in edges:
+        for row in range(len(values)):
+            cells[row] += values[row] > edge
+
+
+@bare_kernel
+def _foretell(
+    rows: Offsets,
+    cells: Indices,
+    halves: Indices,
+    weights: Vector,
+    residuals: Vector,
+    table: Matrix,
+    outlook: Vector,
+) -> None:
+    for place, row in enumerate(rows):
+        table[2 * cells[place] + halves[row], 0] += weights[row] * residuals[row]
+        table[2 * cells[place] + halves[row], 1] += weights[row]
+    for cell in range(len(table)):
+        table[cell, 0] /= table[cell, 1] + _PRIOR_EVENTS
+    for place, row in enumerate(rows):
+        outlook[row] += table[2 * cells[place] + 1 - halves[row], 0]

@@ -1,0 +1,136 @@
+"""Whether rows are independent, or a column names users who come back."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bandits.arrays import Keys, Offsets
+from replay.diagnostics.assumptions import Assumption, failed
+from replay.diagnostics.columns import Column
+from replay.diagnostics.rows import Rows, sums
+from replay.logs.reading import quoted
+
+_WHO = {"user", "visitor", "customer", "member", "account", "client", "player", "person", "patient"}
+_WHO |= {"session", "device", "cookie", "household", "subscriber", "anonymous", "distinct"}
+_IDS = {"id", "key", "hash", "uuid", "guid", "no", "number", "pseudo", "email"}
+_NAMES = {"uid", "email", *(who + end for who in _WHO for end in ("id", "key"))}
+_LEAST_USERS = 10  # who come back
+_PLACEHOLDER = 0.3  # a value with this share of the rows, such as "anonymous", is a gap
+_PLAINLY = 4.5  # standard errors
+_STICKY = 0.15
+_INFLATED = 1.2  # times the variance: a 95% interval then holds under 93% of the time
+
+
+class Stickiness(NamedTuple):
+    share: float  # 0 if each row's arm is drawn afresh, and 1 if a user always keeps it
+    errors: float
+    across: float = 0.0  # the same share, from one user to the next in order
+
+
+def stickiness(rows: Rows, users: Offsets) -> Stickiness:
+    """If arms are drawn afresh, 1[a user's last arm is shown again] ÷ p has a mean of 1 at most."""
+    order = np.argsort(users, kind="stable")
+    shown, sorted_users = rows.shown[order], users[order]
+    odds = rows.odds / rows.ratios[rows.shown] if rows.propensities is None else rows.odds
+    odds = odds[order][1:]
+    again, same_user = (shown[1:] == shown[:-1]) * odds - 1, sorted_users[1:] == sorted_users[:-1]
+
+    def share(pairs: np.ndarray) -> float:
+        return float(again[pairs].sum() / max((odds[pairs] - 1).sum(), 1e-9))
+
+    errors = again[same_user].sum() / math.sqrt(max(np.sum(again[same_user] ** 2), 1.0))
+    return Stickiness(share(same_user), errors, share(~same_user))
+
+
+def check_users(rows: Rows, columns: Sequence[Column]) -> tuple[Assumption, Keys | None]:
+    """With the users that were found, if any."""
+    if rows.users is not None:
+        return Assumption("independence", "held", "The intervals count users, not rows."), None
+    found = [
+        (_is_named_like_users(column), round(inflation, 6), doubt, users)
+        for column, users in _ids(rows, columns)
+        for inflation, doubt in _dependence(rows, column, users)
+    ]
+    if found:
+        *_, doubt, users = max(found, key=lambda each: each[:2])
+        return failed("independence", doubt), users
+    if columns:
+        text = "No column looks like users who come back and keep their arm or their taste."
+        return Assumption("independence", "held", text), None
+    text = "The log has no column by which to tell whether users come back."
+    return Assumption("independence", "untestable", text), None
+
+
+def _is_named_like_users(column: Column) -> bool:
+    words = [word for word in column.words if word not in _IDS]
+    is_who = bool(words) and words[-1] in _WHO
+    # A device or a client is as often a kind as an individual.
+    is_kind = column.words[-1:] in (["device"], ["client"])
+    return (is_who and not is_kind) or "".join(column.words[-1:]) in _NAMES
+
+
+def _ids(rows: Rows, columns: Sequence[Column]) -> Iterator[tuple[Column, Offsets]]:
+    """Each column that could be an id, and its users. A row with a gap is a user of its own."""
+    clicked = rows.rewards != 0
+    for column in columns:
+        if column.source == "choice" or column.rows is not None or column.is_time:
+            continue
+        is_named = _is_named_like_users(column)
+        head = column.values[:256]
+        if not is_named and np.any(np.abs(head - np.round(head)) > 0):
+            continue
+        if column.texts is not None and len(column.texts) < _LEAST_USERS:
+            continue
+        values, sizes = np.unique(column.values, return_counts=True)
+        real = (sizes < _PLACEHOLDER * len(rows)) & ~np.isnan(values)
+        # What describes the arm, such as its price, has no more values than there are arms.
+        least = _LEAST_USERS if is_named else max(2 * _LEAST_USERS, 2 * len(rows.arms))
+        if np.count_nonzero(real & (sizes > 1)) < _LEAST_USERS or real.sum() < least:
+            continue
+        users = np.searchsorted(values, column.values)
+        known = real[users]
+        # What only a click fills in, such as an order's id, is an outcome.
+        if is_named or clicked.all() or known[~clicked].mean() > 0.2:
+            yield column, np.where(known, users, len(values) + np.arange(len(rows)))
+
+
+def _dependence(rows: Rows, column: Column, users: Offsets) -> Iterator[tuple[float, str]]:
+    """If the users bear on a comparison: by what factor its variance is off, and the doubt."""
+    is_named, kept = _is_named_like_users(column), stickiness(rows, users)
+    is_sticky = kept.errors > _PLAINLY and kept.share > _STICKY
+    if not (is_named or (is_sticky and kept.across < kept.share / 2)):
+        return  # Where like values have like arms, the column is a quantity and not an id.
+    inflation, errors, cautious_errors = _inflation(rows, users)
+    if is_sticky and (is_named or (inflation > _INFLATED and errors > 3)):
+        evidence = "keep their arm"
+    elif inflation > _INFLATED and cautious_errors > 3:
+        evidence = "keep their taste for an arm"
+    else:
+        return
+    if inflation > _INFLATED and rows.share == 1:
+        evidence += f", so the intervals should be about {math.sqrt(inflation):.1f} times as wide"
+    yield (
+        inflation,
+        f"its rows are not independent: those with the same {quoted(column.name)} {evidence}; "
+        f"pass --user {column.as_argument}",
+    )
+
+
+def _inflation(rows: Rows, users: Offsets) -> tuple[float, float, float]:
+    """The variance of a contrast between arms, by user over by row, and two z's for its excess.
+
+    The first z takes its scale from the rows, and the second, which no few users can sway, from
+    the users.
+    """
+    sides = np.argsort(np.argsort(-rows.by_arm(rows.mass), kind="stable")) % 2 * 2 - 1
+    terms = sides[rows.shown] * rows.mass * rows.odds * rows.residuals
+    terms /= max(np.abs(terms).max(), 1e-300)
+    squares = sums(users, terms**2)
+    excess = sums(users, terms) ** 2 - squares
+    if not squares.any():
+        return 1.0, 0.0, 0.0
+    by_rows = 2 * (np.sum(squares**2) - np.sum(terms**4))
+    errors = [excess.sum() / math.sqrt(max(each, 1e-12)) for each in (by_rows, np.sum(excess**2))]
+    return 1 + excess.sum() / squares.sum(), errors[0], errors[1]

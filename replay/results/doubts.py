@@ -1,0 +1,52 @@
+"""Which failed assumptions bear on which policy's estimate."""
+
+import math
+from collections.abc import Sequence
+
+from replay.diagnostics.assumptions import Assumption, failed
+from replay.diagnostics.checks import Checks
+from replay.engine.run import Track
+from replay.estimators.base import weighted
+from replay.results.judge import Judge
+
+_FAVOURITE = 0.9  # of a policy's weight
+_SHORT = 2.0  # standard errors; some arm is known to be missing, so less proof will do
+
+
+def note_mean_weight(checks: Checks, judge: Judge, tracks: Sequence[Track]) -> None:
+    """The leader's own weights test the propensities just where it matters."""
+    valued = [(value, track) for track in tracks if (value := judge.value(track)) is not None]
+    if not valued:
+        return
+    leader = max(valued, key=lambda each: each[0])[1]
+    mean = judge.odd_mean_weight(leader)
+    if mean is None or not checks.vouches_for_weights():
+        return
+    doubt = f"{leader.name} leads, but its mean weight is far from 1, at {mean:.3g}"
+    if mean > 1:
+        checks.note(
+            failed("propensities", f"{doubt}; name the true propensities with --propensity")
+        )
+    else:
+        repair = "name the arms on offer with --pool, or log some random choices"
+        checks.note(failed("overlap", f"{doubt}, so some of its arms had no chance; {repair}"))
+
+
+def doubt_about(judge: Judge, track: Track, found: Sequence[Assumption]) -> str | None:
+    """Why the policy's estimate cannot be trusted, if it cannot."""
+    for each in found:
+        spared = each.learners_only and track.lessons is None
+        if each.doubt and not spared and (not each.arms or _needs(judge, track, each.arms)):
+            return each.doubt
+    if judge.headline == "replay" and not judge.replay_is_valid:
+        return "its propensity varies, which biases the replay estimator"
+    return None
+
+
+def _needs(judge: Judge, track: Track, arms: frozenset[str]) -> bool:
+    """Whether the policy chooses these arms where they had no chance."""
+    favourites = judge.profile.arms.shares(track.breakdowns[judge.series].arms, 1)
+    if any(each["arm"] in arms and float(each["share"]) > _FAVOURITE for each in favourites):
+        return True
+    sums = judge.moments(track, weighted)
+    return judge.total_weight - sums.w > _SHORT * math.sqrt(sums.ww)
