@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from bandits.errors import InputError
 from bandits.policies.settings import Settings
+from bandits.policies.trained import NOT_FROM_A_SPEC, Trained
 
 __all__ = ["KINDS", "Settings", "parse", "split", "validate"]
 
@@ -28,6 +29,8 @@ KINDS: dict[str, type[Settings]] = {
     settings.model_fields["kind"].default: settings
     for settings in (pkgutil.resolve_name(f"bandits.policies.{place}") for place in _LISTED)
 }
+# A model file or the store may hold one more, which no spec makes.
+_STORED_KINDS: dict[str, type[Settings]] = {**KINDS, "trained": Trained}
 
 
 def split(spec: str) -> tuple[str, dict[str, str]]:
@@ -57,6 +60,8 @@ def parse(spec: str) -> Settings:
     'linucb:kappa=0.5'
     """
     kind = spec.partition(":")[0].strip()
+    if kind == "trained":
+        raise InputError(f'Policy "{spec}": {NOT_FROM_A_SPEC}')
     values = split(spec)[1] if kind in KINDS else {}
     try:
         return validate({"kind": kind, **values})
@@ -67,15 +72,15 @@ def parse(spec: str) -> Settings:
 def validate(values: Mapping[str, Any]) -> Settings:
     """The settings that a mapping with a `kind` describes."""
     kind = values.get("kind")
-    if not isinstance(kind, str) or kind not in KINDS:
+    if not isinstance(kind, str) or kind not in _STORED_KINDS:
         raise InputError(f'unknown kind "{kind}". {_suggest(str(kind), KINDS, "kinds")}')
-    keys = [key for key in KINDS[kind].model_fields if key != "kind"]
+    keys = [key for key in _STORED_KINDS[kind].model_fields if key != "kind"]
     for key in values:
         if key != "kind" and key not in keys:
             advice = _suggest(key, keys, "keys") if keys else "It takes none."
             raise InputError(f'{kind} has no key "{key}". {advice}')
     try:
-        return KINDS[kind].model_validate(values)
+        return _STORED_KINDS[kind].model_validate(values)
     except ValidationError as error:
         fault = error.errors()[0]
         key = str(fault["loc"][0])

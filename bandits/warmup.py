@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 from bandits.engine.compiled import rehearse
 from bandits.policies.settings import Settings
+from bandits.policies.trained import Trained
 from bandits.spec import KINDS, validate
 
 
 def every_variant() -> Iterator[Settings]:
-    """Settings that, between them, need every kernel."""
+    """Settings that, between them, need every kernel but those of a trained model."""
     for kind, settings in KINDS.items():
         fields = settings.model_fields
         given = {key: "a" for key, field in fields.items() if field.is_required()}
@@ -21,5 +22,5 @@ def every_variant() -> Iterator[Settings]:
 
 def warm_up() -> None:
     """Compile every policy's kernels into the cache on disk. It is quick the second time."""
-    for settings in every_variant():
+    for settings in [*every_variant(), Trained()]:
         rehearse(settings, replay=True)

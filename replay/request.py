@@ -5,7 +5,7 @@ from typing import Self, Unpack
 from pydantic import Field, model_validator
 
 from bandits.errors import InputError
-from replay.adapters.candidates import candidates_for
+from replay.adapters.candidates import candidates_for, is_saved
 from replay.adapters.grids import expand
 from replay.adapters.python import OWN_CLASS
 from replay.engine.session import Progress
@@ -17,7 +17,7 @@ from replay.sweeps import sweep
 
 
 class Request(Options):
-    """Checked in full when it is made. It never names code to import, a cluster or an output."""
+    """Checked in full when it is made. It never names code to import, a cluster or a file."""
 
     policies: list[str] | None = Field(
         None, description="Specs, or grids if `sweep` is set. Default: a standard comparison."
@@ -28,6 +28,11 @@ class Request(Options):
     def _runnable(self) -> Self:
         if any(spec.strip().startswith(OWN_CLASS) for spec in self.policies or ()):
             raise InputError(f"policies: {OWN_CLASS} runs from the command and the library only.")
+        if any(map(is_saved, self.policies or ())):
+            raise InputError(
+                "policies: model:path= reads a file, so it runs from the command and the library "
+                "only."
+            )
         if self.sweep:
             expand(self.policies)
         else:

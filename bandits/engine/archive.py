@@ -1,4 +1,8 @@
-"""The model file: an uncompressed zip of `policy.json` and one `.npy` file for each array."""
+"""The model file: an uncompressed zip of `policy.json` and one `.npy` file for each array.
+
+Version 2 added the kind "trained". Other kinds are still written as version 1, so that earlier
+releases open them. In either, `names.json` holds a `Vocabulary`, and may be missing.
+"""
 
 import dataclasses
 import io
@@ -10,11 +14,14 @@ import numpy as np
 
 from bandits.engine.capacity import capacity_of
 from bandits.engine.learner import Learner
+from bandits.engine.vocabulary import Vocabulary
 from bandits.errors import InputError
 from bandits.key_index import KeyIndex
 from bandits.limits import Limits
 from bandits.models.adaptive import Adaptive
 from bandits.models.disjoint import Disjoint
+from bandits.models.forest import Forest
+from bandits.models.frozen import Frozen, Terms
 from bandits.models.hybrid import Hybrid
 from bandits.models.scaler import Scaler
 from bandits.models.shared import Shared
@@ -25,14 +32,16 @@ from bandits.solvers.rows import Rows
 from bandits.solvers.sampled import Sampled
 from bandits.spec import validate
 
-FORMAT, VERSION = "armchair-model", 1
-_HEADER = "policy.json"
+FORMAT, VERSION = "armchair-model", 2
+_HEADER, _VOCABULARY = "policy.json", "names.json"
 
 # The format's own names, in the file's order. An array's path joins them, as in "solver/thetas".
 # They never change: a field that is renamed gets an entry in `_FIELDS` instead.
 _NAMES: dict[type, str] = {
     Adaptive: "linear standby scaler centres counts rewards errors level",
     Disjoint: "arms features solver",
+    Forest: "starts roots columns values lefts",
+    Frozen: "arms features arm_features terms forest",
     Hybrid: "own shared links",
     KeyIndex: "keys used filled",
     Reservoir: "depth ends counts held firsts rooms members rows rewards",
@@ -42,6 +51,7 @@ _NAMES: dict[type, str] = {
     Scaler: "counts means squares firsts centres factors centred",
     Shared: "products solver",
     Tally: "arms counts sums",
+    Terms: "lows highs arm_parts own products logistic",
 }
 _FIELDS: dict[tuple[type, str], str] = {(KeyIndex, "used"): "last_used"}
 
@@ -64,7 +74,7 @@ def arrays_of(state: Any, path: str = "") -> dict[str, np.ndarray]:
 def write(learner: Learner) -> bytes:
     header = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if isinstance(learner.model, Frozen) else 1,
         "settings": learner.settings.model_dump(),
         "seed": learner.seed,
         "limits": dataclasses.asdict(learner.limits),
@@ -81,6 +91,9 @@ def write(learner: Learner) -> bytes:
         for name, array in arrays_of(learner.model).items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
+        if learner.vocabulary.arms or learner.vocabulary.explanation:
+            names = json.dumps(learner.vocabulary.model_dump())
+            archive.writestr(zipfile.ZipInfo(_VOCABULARY), names)
     return buffer.getvalue()
 
 
@@ -96,8 +109,8 @@ def read(data: bytes, limits: Limits | None, name: str) -> Learner:
                 return _restore(header, archive, len(data), limits)
     except Exception as error:  # Whatever fails while reading, the file is at fault.
         raise InputError(
-            f"{name} is damaged, or is not an Armchair model ({error}). "
-            "Write it again with `armchair replay --save`."
+            f"{name} is damaged, or is not an Armchair model ({error!s:.200}). "
+            "Write it again with `armchair train` or `armchair replay --save`."
         ) from None
     raise InputError(
         f"{name} has format version {header['version']}, which is newer than this Armchair's "
@@ -122,6 +135,8 @@ def _restore(
         raise ValueError("its count of lessons is out of range")
     for axis, index in learner.model.indexes().items():
         index.check(learner.lessons, constant=axis != "arms")
+    if _VOCABULARY in archive.namelist():
+        learner.vocabulary = Vocabulary(**json.loads(archive.read(_VOCABULARY)))
     return learner
 
 
@@ -134,7 +149,7 @@ def _filled(template: Any, path: str, archive: zipfile.ZipFile, any_length: bool
         if array.dtype != template.dtype or not fits or not np.isfinite(array).all():
             raise ValueError(f"{path} does not fit its policy")
         return array.copy(order="C")
-    any_length = any_length or isinstance(template, Reservoir)
+    any_length = any_length or isinstance(template, (Reservoir, Terms, Forest))
     parts = {
         field: _filled(getattr(template, field), f"{path}/{name}".lstrip("/"), archive, any_length)
         for name, field in stored_fields(type(template)).items()

@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
@@ -13,13 +13,16 @@ from bandits.batch import Batch, Replayed
 from bandits.engine import archive, loops
 from bandits.engine.learner import Learner, wrapped
 from bandits.engine.rejection import Contest
-from bandits.engine.single import encode
+from bandits.engine.single import Single, encode
+from bandits.engine.vocabulary import Vocabulary
 from bandits.errors import InputError
 from bandits.features import ArmLike, Context, checked_number
 from bandits.files import replacing
 from bandits.limits import Limits
 from bandits.models.base import Model
+from bandits.models.frozen import Frozen
 from bandits.policies.settings import Settings
+from bandits.policies.trained import NOT_FROM_A_SPEC, Trained
 from bandits.policy import Decision
 from bandits.spec import parse
 
@@ -47,6 +50,16 @@ class CompiledPolicy:
         policy._learner = learner
         return policy
 
+    @classmethod
+    def frozen(
+        cls, settings: Trained, model: Frozen, vocabulary: Vocabulary, lessons: int, seed: int
+    ) -> Self:
+        """The policy that serves a model which was fitted to so many events."""
+        policy = cls(settings, seed, Limits())
+        learner = policy._learner
+        learner.model, learner.vocabulary, learner.lessons = cast(Model, model), vocabulary, lessons
+        return policy
+
     def __repr__(self) -> str:
         return f"<{self.settings.spec} after {self.lessons:,} lessons>"
 
@@ -60,6 +73,12 @@ class CompiledPolicy:
     @property
     def warnings(self) -> list[str]:
         return list(self._learner.warnings.values())
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        """A copy of the names that the policy keeps. One from an old file has none."""
+        with self._lock:
+            return self._learner.vocabulary.model_copy(deep=True)
 
     @property
     def nbytes(self) -> int:
@@ -88,7 +107,7 @@ class CompiledPolicy:
         """
         if not 0.0 <= explore <= 1.0:
             raise InputError(f"explore: expected a share from 0 to 1, found {explore}.")
-        batch, _, ids = encode(context, arms, self.settings.needs_arm_features)
+        batch, _, ids = self._encode(context, arms)
         own = self.settings.own_exploration
         explore = own + float(explore) * (1.0 - own)
         learner, scores, chances = self._learner, np.empty(len(ids)), np.empty(len(ids))
@@ -109,10 +128,12 @@ class CompiledPolicy:
         reward = checked_number(reward, "reward")
         if isinstance(arm, Mapping) and arm.get("features") is None:
             arm = {**arm, "features": {}}
-        batch, names, _ = encode(context, [arm], self.settings.needs_arm_features, reward)
+        batch, names, ids = self._encode(context, [arm], reward)
         with self._lock:
             self._learner.learn(batch, 0)
             self._learner.check_scale(batch.contexts, _ONLY_EVENT, names)
+            if self.settings.learns:
+                self._learner.vocabulary.note(batch, 0, self.lessons, names, ids)
 
     def replay(
         self,
@@ -122,12 +143,14 @@ class CompiledPolicy:
         teachable: Flags | None = None,
         predictions: Vector | None = None,
         names: Sequence[str] = (),
+        ids: Sequence[str] = (),
     ) -> Replayed:
         """Choose at each step, and learn where the choice is the logged arm (Li et al., 2011).
 
         Step s looks at event `order[s]`, may be learned if `teachable[s]`, and keys its draws on
         `first_event + s`. `predictions`, one for each arm of each event, are averaged over the
-        policy's choice into `expected`. `names` are the features', for warnings.
+        policy's choice into `expected`. `names` are the features' and `ids` the items', for
+        warnings and explanations.
         """
         order = np.arange(len(batch.shown)) if order is None else order
         steps, learns = len(order), self.settings.learns
@@ -153,8 +176,12 @@ class CompiledPolicy:
             return loops.replay(learner.strategy, model, screen, batch, run, out, *at)
 
         with self._lock:
+            first = learner.lessons + 1
             learner.drive(batch, order, loop)
             learner.check_scale(batch.contexts, order[out.matched], names)
+            if len(ids) and learner.lessons >= first:
+                taught = order[out.matched & teachable]
+                learner.vocabulary.note_all(batch, taught, first, names, ids)
         return out
 
     def assist(self) -> bool:
@@ -190,10 +217,18 @@ class CompiledPolicy:
         with replacing(path) as partial:
             partial.write_bytes(self.to_bytes())
 
+    def _encode(
+        self, context: Context, arms: Sequence[ArmLike], reward: float | None = None
+    ) -> Single:
+        reads, needs = self.settings.reads_arm_features, self.settings.needs_arm_features
+        return encode(context, arms, reads, reward, needs)
+
 
 def create(spec: str | Settings, seed: int = 0, limits: Limits | None = None) -> CompiledPolicy:
     """A policy that has learned nothing, from a spec such as "linucb:kappa=0.5"."""
     settings = parse(spec) if isinstance(spec, str) else spec
+    if isinstance(settings, Trained):
+        raise InputError(f"kind: {NOT_FROM_A_SPEC}")
     return CompiledPolicy(settings, int(seed), limits or Limits())
 
 

@@ -10,6 +10,7 @@ from bandits.batch import Batch, Sparse
 from bandits.engine import loops
 from bandits.engine.capacity import capacity_of, check_fits, make_room
 from bandits.engine.screen import Screen, screen_for
+from bandits.engine.vocabulary import Vocabulary
 from bandits.errors import UnsuitableError
 from bandits.jit import bare_kernel, call_directly
 from bandits.limits import Limits
@@ -34,6 +35,7 @@ class Learner:
         self._direct: dict[tuple[Any, bool], Callable[..., Any]] = {}
         self._screen: Screen | None = None
         self.warnings: dict[str, str] = {}
+        self.vocabulary = Vocabulary()
         half_life = settings.lessons_to_halve
         self._decay_period = max(1, round(half_life / _DECAYS_PER_HALF_LIFE)) if half_life else 0
 

@@ -23,7 +23,11 @@ class Single(NamedTuple):
 
 
 def encode(
-    context: Context, arms: Sequence[ArmLike], with_features: bool, reward: float | None = None
+    context: Context,
+    arms: Sequence[ArmLike],
+    with_features: bool,
+    reward: float | None = None,
+    needs_features: bool = False,
 ) -> Single:
     """With a reward, the first arm is the one shown."""
     names, keys, values = _context(context)
@@ -31,7 +35,8 @@ def encode(
     ids = _ids(arms)
     item_keys, item_features, pool_items, pool_starts = _pool(ids)
     if with_features:
-        keys, item_features = _add_arm_features(keys, arms)
+        added, keys, item_features = _add_arm_features(keys, arms, needs_features)
+        names = [*names, *added]
     rewards = _NO_REWARD if reward is None else np.array([reward])
     contexts = Sparse(starts, columns, values)
     batch = Batch(
@@ -90,19 +95,22 @@ def _pool(ids: tuple[str, ...]) -> tuple[Keys, Sparse, Indices, Offsets]:
     return keys, Sparse.empty(len(ids)), *_run_of(len(ids))
 
 
-def _add_arm_features(keys: Keys, arms: Sequence[ArmLike]) -> tuple[Keys, Sparse]:
+def _add_arm_features(
+    keys: Keys, arms: Sequence[ArmLike], needed: bool
+) -> tuple[list[str], Keys, Sparse]:
     given = [_features_of(arm) for arm in arms]
-    if all(features is None for features in given):
+    if needed and all(features is None for features in given):
         raise InputError(
             'arms: a shared or hybrid model needs arm features. Give each arm as {"id": …, '
             '"features": {…}}, or use model=disjoint.'
         )
     rows = [flatten(features, "arms.features") for features in given]
-    added = np.array([key_of(name) for row in rows for name in row], np.int64)
+    names = [name for row in rows for name in row]
+    added = np.fromiter(map(key_of, names), np.int64, len(names))
     starts = np.cumsum([0, *map(len, rows)], dtype=np.int64)
     features = np.arange(len(keys), len(keys) + len(added), dtype=np.int32)
     values = np.array([value for row in rows for value in row.values()], np.float64)
-    return np.concatenate([keys, added]), Sparse(starts, features, values)
+    return names, np.concatenate([keys, added]), Sparse(starts, features, values)
 
 
 def _features_of(arm: ArmLike) -> Context:

@@ -48,6 +48,11 @@ class Settings(BaseModel):
         return False
 
     @property
+    def reads_arm_features(self) -> bool:
+        """Whether it uses the arms' features where they are given."""
+        return self.needs_arm_features
+
+    @property
     def lessons_to_halve(self) -> float | None:
         return getattr(self, "half_life", None)
 

@@ -2,10 +2,10 @@
 
 import copy
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
-from bandits import CompiledPolicy, InputError, Limits, Policy, create
+from bandits import CompiledPolicy, InputError, Limits, Policy, create, load
 from bandits.policies.fixed import Fixed
 from bandits.spec import Settings, parse, split
 from replay.adapters.base import Adapter
@@ -16,6 +16,7 @@ from replay.adapters.python import OWN_CLASS, PythonAdapter, find_class, instant
 DEFAULTS = ("random", "egreedy", "ucb", "linucb", "auto")
 MAX_POLICIES = 256
 COLUMN = "column"
+SAVED = "model"
 
 _Given: TypeAlias = str | Settings | Policy
 Policies: TypeAlias = _Given | Iterable[_Given] | Mapping[str, _Given] | None
@@ -51,6 +52,16 @@ class FromColumn(Candidate):
 
     def start(self, seed: int, memory_mb: int) -> Adapter:
         return (ChanceAdapter if self.of_chances else ColumnAdapter)(self.column)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Saved(Candidate):
+    """A model file, which learns no more."""
+
+    data: bytes = field(repr=False)
+
+    def start(self, seed: int, memory_mb: int) -> Adapter:
+        return CompiledAdapter(load(self.data), frozen=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,12 +132,21 @@ def from_spec(spec: str) -> Candidate:
             )
         [column] = keys.values()
         return FromColumn(spec, column=column, of_chances="probability" in keys)
+    if is_saved(text):
+        keys = split(text)[1]
+        if list(keys) != ["path"]:
+            raise InputError(f'"{spec}": name the model file, as in model:path=shop.model.')
+        return Saved(spec, data=load(keys["path"]).to_bytes())
     try:
         return BuiltIn(spec, settings=parse(text))
     except InputError as error:
         if "|" in text:
             raise InputError(f"{error} To try several values, use a sweep.") from None
         raise
+
+
+def is_saved(spec: str) -> bool:
+    return spec.partition(":")[0].strip() == SAVED
 
 
 def _candidate(policy: Any, name: str, others: list[Candidate]) -> Candidate:

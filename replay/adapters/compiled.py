@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bandits import CompiledPolicy, create
+from bandits import CompiledPolicy, Limits
 from bandits.arrays import Flags, Offsets, Vector
 from bandits.batch import Batch, Replayed, Sparse
 from replay.adapters.base import Adapter
@@ -14,9 +14,9 @@ from replay.events import Events
 class CompiledAdapter(Adapter):
     policy: CompiledPolicy
 
-    def __init__(self, policy: CompiledPolicy) -> None:
+    def __init__(self, policy: CompiledPolicy, frozen: bool = False) -> None:
         self.policy = policy
-        self.learns = policy.settings.learns
+        self.learns = policy.settings.learns and not frozen
 
     def replay(
         self,
@@ -26,19 +26,22 @@ class CompiledAdapter(Adapter):
         teachable: Flags | None = None,
         predictions: Vector | None = None,
     ) -> Replayed:
-        names = events.feature_names
-        return self.policy.replay(events.batch, first_event, order, teachable, predictions, names)
+        if not self.learns:
+            teachable = np.zeros(len(events if order is None else order), np.bool_)
+        names = events.feature_names, events.item_ids
+        return self.policy.replay(events.batch, first_event, order, teachable, predictions, *names)
 
     def warm_up(self) -> None:
         """Load the kernels by teaching one event to a stand-in."""
         zero, key, span = np.zeros(1, np.int32), np.ones(1, np.int64), np.arange(2, dtype=np.int64)
         row = Sparse(span, zero, np.ones(1))
-        create(self.policy.settings).replay(
+        CompiledPolicy(self.policy.settings, 0, Limits()).replay(
             Batch(key, row, key, row, span, zero, zero, zero, np.ones(1))
         )
 
     def check_fits(self, arms: int, features: int, arm_features: int) -> None:
-        self.policy.check_fits(arms, features, arm_features)
+        grows = self.learns  # A frozen one takes in no arm and no feature.
+        self.policy.check_fits(arms * grows, features * grows, arm_features)
 
     @property
     def warnings(self) -> Sequence[str]:

@@ -41,8 +41,8 @@ def test_saves_to_a_path(tmp_path):
 
 
 def test_a_newer_file_says_to_upgrade():
-    with pytest.raises(InputError, match=r"version 2.*Upgrade"):
-        load(with_header(saved("ucb"), version=2))
+    with pytest.raises(InputError, match=r"version 99.*Upgrade"):
+        load(with_header(saved("ucb"), version=99))
 
 
 def test_a_damaged_file_is_refused():
