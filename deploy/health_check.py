@@ -4,7 +4,9 @@ import http.client
 import os
 import sys
 
-connection = http.client.HTTPConnection("127.0.0.1", int(os.getenv("ARMCHAIR_PORT") or 8000), 4)
+# Kubernetes may set the variable to a Service's address, which the server ignores too.
+port = os.getenv("ARMCHAIR_PORT", "").strip()
+connection = http.client.HTTPConnection("127.0.0.1", int(port) if port.isdigit() else 8000, 4)
 try:
     connection.request("GET", "/readyz")
     sys.exit(connection.getresponse().status != 200)

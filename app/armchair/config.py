@@ -1,18 +1,23 @@
 """The operator's settings. Each is an option of `armchair serve`, or an ARMCHAIR_* variable."""
 
 import ipaddress
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import DirectoryPath, Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from armchair.store.database import Database, locate
+from armchair.store.address import locate
+from armchair.store.database import Database
 from armchair.store.names import POLICY_NAME
 from bandits.errors import InputError
 from replay.faults import first_fault, flag
 
 MB = 1 << 20
+
+# A prefix like one of the service's own folders could not be told from it.
+PATH_PREFIX = re.compile(r"(?!/(v1|console|static|personalizer)(/|$))(/[\w~-][\w.~-]*)+", re.ASCII)
 
 Positive = Annotated[int, Field(ge=1)]
 
@@ -27,6 +32,7 @@ class Config(BaseSettings):
     state: Path = Path("armchair-state")
     database: SecretStr | None = None
     workers: Positive = 1
+    root_path: str = ""
 
     api_key: SecretStr | None = None
     allow_no_key: bool = False
@@ -65,6 +71,22 @@ class Config(BaseSettings):
             name, cause = first_fault(error)
             where = flag(name) if options.get(name) is not None else f"ARMCHAIR_{name.upper()}"
             raise InputError(f"{where}: {cause}.") from None
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _not_a_link(cls, port: Any) -> Any:
+        """Kubernetes sets ARMCHAIR_PORT to the address of a Service that is called armchair."""
+        is_link = isinstance(port, str) and port.startswith(("tcp://", "udp://", "sctp://"))
+        return cls.model_fields["port"].default if is_link else port
+
+    @field_validator("root_path")
+    @classmethod
+    def _is_a_prefix(cls, path: str) -> str:
+        if (path := path.rstrip("/")) and not PATH_PREFIX.fullmatch(path):
+            raise ValueError(
+                "expected a path such as /armchair, that does not start as the service's own do"
+            )
+        return path
 
     @field_validator("allowed_hosts", mode="before")
     @classmethod

@@ -37,6 +37,12 @@ class WrongMediaType(Refusal):
     status = 415
 
 
+class Unstorable(Refusal):
+    """The database works, but refuses a value."""
+
+    status = 422
+
+
 class Busy(Refusal):
     status = 429
 

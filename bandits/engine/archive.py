@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bandits.engine.capacity import capacity_of
-from bandits.engine.learner import Learner
+from bandits.engine.learner import FORGOT, Learner
 from bandits.engine.vocabulary import Vocabulary
 from bandits.errors import InputError
 from bandits.key_index import KeyIndex
@@ -131,6 +131,8 @@ def _restore(
     learner.model = _filled(model.resized(capacity), "", archive)
     learner.lessons, learner.choices = int(header["lessons"]), int(header["choices"])
     learner.warnings = {str(key): str(text) for key, text in header["warnings"].items()}
+    if dataclasses.asdict(limits) != header["limits"]:
+        learner.warnings = {k: v for k, v in learner.warnings.items() if not k.startswith(FORGOT)}
     if not 0 <= learner.lessons < 2**62:
         raise ValueError("its count of lessons is out of range")
     for axis, index in learner.model.indexes().items():

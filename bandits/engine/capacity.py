@@ -1,5 +1,7 @@
 """Making room in a model for a lesson's arm and features, within its limits."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bandits.arrays import Keys
@@ -16,6 +18,12 @@ _ARMS_TO_KEEP_ROOM_FOR = 128
 _INDEX_BYTES = 112  # a place's share of its index and of the working space
 
 
+class Room(NamedTuple):
+    model: Model
+    whole: bool  # whether all of the lesson's features fit
+    forgot: set[str]  # of "arms" and "features", those of which one had to make way
+
+
 def cost_of(model: Model, size: Size) -> int:
     return model.cost(size) + _INDEX_BYTES * sum(size.values())
 
@@ -24,10 +32,8 @@ def capacity_of(model: Model) -> dict[Axis, int]:
     return {axis: index.capacity for axis, index in model.indexes().items()}
 
 
-def make_room(
-    model: Model, batch: Batch, event: int, lesson: int, limits: Limits
-) -> tuple[Model, bool]:
-    """The model with a place for the event's arm and features, and whether all features fit."""
+def make_room(model: Model, batch: Batch, event: int, lesson: int, limits: Limits) -> Room:
+    """The model with a place for the event's arm and features."""
     wanted = {axis: _keys_of(axis, batch, event) for axis in model.indexes()}
     needed = {
         axis: int(index.filled[0]) + count_unknown(index, wanted[axis])
@@ -43,14 +49,15 @@ def make_room(
         size = _grown(model, size, {axis: len(wanted[axis]) + 1 for axis in wanted}, limits)
         if size != capacity:
             model = model.resized(size)
-    whole = True
+    whole, forgot = True, set()
     for axis, index in model.indexes().items():
         recycled = np.empty(len(wanted[axis]), np.int32)
         for place in recycled[: admit(index, wanted[axis], lesson, recycled)].tolist():
             model.forget(axis, place)
+            forgot.add("arms" if axis == "arms" else "features")
         whole = whole and len(wanted[axis]) < index.capacity + (axis == "arms")
     spare = limits.memory_bytes - cost_of(model, capacity_of(model))
-    return model.reserved(batch, event, int(batch.shown[event]), spare), whole
+    return Room(model.reserved(batch, event, int(batch.shown[event]), spare), whole, forgot)
 
 
 def check_fits(model: Model, size: Size, limits: Limits) -> None:

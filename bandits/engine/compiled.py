@@ -11,6 +11,7 @@ import numpy as np
 from bandits.arrays import Flags, Offsets, Vector
 from bandits.batch import Batch, Replayed
 from bandits.engine import archive, loops
+from bandits.engine.known import KnownFeatures
 from bandits.engine.learner import Learner, wrapped
 from bandits.engine.rejection import Contest
 from bandits.engine.single import Single, encode
@@ -203,6 +204,15 @@ class CompiledPolicy:
     def check_fits(self, arms: int, features: int, arm_features: int) -> None:
         """Refuse early a log with this many distinct arms and features, if it cannot fit."""
         self._learner.check_fits(arms, features, arm_features)
+
+    def known_features(self) -> KnownFeatures:
+        with self._lock:
+            return KnownFeatures(self._learner.model)
+
+    def warn(self, topic: str, text: str) -> None:
+        """Add to `warnings`, once for a topic. It is saved with the model."""
+        with self._lock:
+            self._learner.warnings.setdefault(topic, text)
 
     def warm_up(self) -> None:
         """Compile or load the kernels that serving needs, so that no request waits for them."""

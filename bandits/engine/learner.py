@@ -19,6 +19,9 @@ from bandits.policies.settings import Settings
 
 T = TypeVar("T")
 
+FORGOT = "forgot"
+"""How the topics of the warnings start that hold only under the present limits."""
+
 _DECAYS_PER_HALF_LIFE = 4
 _HALF_LIVES_TO_FADE = 30  # after which a lesson weighs under a billionth
 _LARGE_FEATURE = 1000.0
@@ -60,7 +63,7 @@ class Learner:
         if self.settings.learns and not self._absorb(batch, event, has_room=False):
             screen, self._screen, capacity = self._screen, None, capacity_of(self.model)
             try:
-                self.model, whole = make_room(self.model, batch, event, lesson, self.limits)
+                self.model, whole, forgot = make_room(self.model, batch, event, lesson, self.limits)
             except UnsuitableError as error:
                 raise self._unsuitable(str(error)) from None
             if not self.limits.forget and capacity_of(self.model) == capacity:
@@ -69,6 +72,12 @@ class Learner:
                 self.warnings["cut"] = (
                     "A lesson had more features than the limits allow, and some were left out. "
                     "Raise the limits, or use flinucb-sa or auto."
+                )
+            for noun in sorted(forgot):
+                self.warnings[f"{FORGOT} {noun}"] = (
+                    f"The policy has reached a limit on its {noun} or its memory, and forgets the "
+                    f"{noun} that have gone longest without a lesson. Leave out ids that never "
+                    "repeat, or load the model with higher limits."
                 )
             self._absorb(batch, event, has_room=True)
         self.lessons = lesson

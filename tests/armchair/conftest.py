@@ -8,6 +8,7 @@ from armchair.server.application import create_app
 from armchair.store import clock
 from tests.armchair.service.helpers import Server
 from tests.armchair.service.postgres import Postgres, find_binaries
+from tests.armchair.service.small_disk import SmallDisk
 from tests.programs import required
 
 
@@ -70,3 +71,14 @@ def skip_ahead(monkeypatch):
         monkeypatch.setattr(clock, "now", lambda: before() + int(seconds * clock.SECOND))
 
     return skip
+
+
+@pytest.fixture
+def small_disk(tmp_path):
+    """A disk of 32 MB. The test is skipped where it may not mount one."""
+    try:
+        disk = SmallDisk(tmp_path / "disk", 32)
+    except OSError:
+        pytest.skip("a tmpfs cannot be mounted here")
+    with contextlib.closing(disk):
+        yield disk

@@ -34,16 +34,22 @@ class Access:
         raw = offered.encode(errors="replace") if isinstance(offered, str) else offered
         return hmac.compare_digest(hashlib.sha256(raw.strip()).digest(), self._digest)
 
-    def sign_in(self, response: Response, secure: bool) -> None:
+    def sign_in(self, response: Response, secure: bool, path: str = "/") -> None:
         """Give a browser a session. It holds on every replica, and ends if the key changes."""
         ends = str(int(time.time()) + SESSION_SECONDS)
         session = f"{ends}.{self._signature(ends)}"
         response.set_cookie(
-            COOKIE, session, SESSION_SECONDS, httponly=True, samesite="lax", secure=secure
+            COOKIE,
+            session,
+            SESSION_SECONDS,
+            path=path,
+            httponly=True,
+            samesite="lax",
+            secure=secure,
         )
 
-    def sign_out(self, response: Response) -> None:
-        response.delete_cookie(COOKIE)
+    def sign_out(self, response: Response, path: str = "/") -> None:
+        response.delete_cookie(COOKIE, path)
 
     def check(self, method: str, path: str, headers: Headers) -> None:
         """Raise unless the request may go on."""

@@ -12,6 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import Message, Receive, Scope
 
 from armchair.errors import WrongMediaType
+from armchair.service.wide import WideLane, is_wide
 from bandits.errors import InputError
 
 _LIMIT = "armchair.max_body"
@@ -72,8 +73,13 @@ def parse_json(body: bytes, where: str = "body") -> Any:
         raise InputError(f"{where}: expected JSON in UTF-8, but {error}.") from None
     # A short body with few brackets cannot be past any limit.
     if len(body) > MAX_TEXT or body.count(b"{") + body.count(b"[") > MAX_DEPTH:
-        _check(value, where)
+        check_limits(value, where)
     return value
+
+
+async def parse_in_turn(body: bytes, lane: WideLane) -> Any:
+    """As `parse_json`, but a wide body does not hold up other requests."""
+    return await lane.run(lambda: parse_json(body)) if is_wide(body) else parse_json(body)
 
 
 def _name_the_fault(body: bytes, where: str) -> None:
@@ -82,10 +88,10 @@ def _name_the_fault(body: bytes, where: str) -> None:
         value = json.loads(body)
     except (ValueError, RecursionError):
         return
-    _check(value, where)
+    check_limits(value, where)
 
 
-def _check(document: Any, where: str) -> None:
+def check_limits(document: Any, where: str) -> None:
     count = 0
 
     def walk(holder: Any, path: tuple[Any, ...], length: int) -> None:
@@ -129,7 +135,9 @@ class JsonRoute(APIRoute):
         async def parse_and_handle(original: Request) -> Response:
             request = _ParsedRequest(original.scope, original.receive)
             check_json_type(request.headers.get("content-type", ""))
-            request.parsed = parse_json(await request.body())
+            request.parsed = await parse_in_turn(
+                await request.body(), request.app.state.service.wide
+            )
             return await handle(request)
 
         return parse_and_handle if self.body_field else handle

@@ -4,14 +4,13 @@ import logging
 import re
 import time
 from types import SimpleNamespace
-from typing import Any
 from urllib.parse import quote
 
 from starlette.requests import ClientDisconnect
 from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from armchair.api import bodies, problems
+from armchair.api import bodies, prefix, problems
 from armchair.api.access import SIGN_IN, Access, Headers
 from armchair.api.metrics import Metrics
 from armchair.api.routes import decisions
@@ -30,6 +29,7 @@ class Guard:
         self._access = access
         self._metrics = metrics
         self._max_body = service.config.max_body_kb * 1024
+        self._root_path = service.config.root_path
         self._room = service.config.max_requests
         self._logs_requests = service.config.access_log
 
@@ -38,7 +38,8 @@ class Guard:
             await self.app(scope, receive, send)
             return
         started = time.perf_counter()
-        method, path, headers = scope["method"], scope["path"], dict(scope["headers"])
+        method, headers = scope["method"], dict(scope["headers"])
+        path = prefix.enter(scope, headers, self._root_path)
         status = 0
 
         async def send_and_note(message: Message) -> None:
@@ -52,14 +53,14 @@ class Guard:
             if self._room < 0 and path != "/healthz":
                 raise Unavailable("The service is overloaded. Try again in a moment.")
             receive = bodies.limited(scope, receive, headers.get(b"content-length"), self._max_body)
-            app = await _shortcut(self._service, scope, receive, headers) or self.app
+            app = await _shortcut(self._service, scope, path, receive, headers) or self.app
             await app(scope, receive, send_and_note)
         except Exception as error:
             if status:  # The answer has begun. Breaking it off is how the client learns.
                 raise
             if not isinstance(error, problems.EXPECTED):
                 logger.exception("request failed", extra={"method": method, "path": path})
-            await _refusal(error, scope, headers)(scope, receive, send_and_note)
+            await _refusal(error, scope, path, headers)(scope, receive, send_and_note)
         finally:
             self._room += 1
             seconds = time.perf_counter() - started
@@ -70,12 +71,12 @@ class Guard:
                 logger.info("request", extra=details | {"ms": round(seconds * 1000, 3)})
 
 
-def _refusal(error: Exception, scope: Scope, headers: Headers) -> Response:
+def _refusal(error: Exception, scope: Scope, path: str, headers: Headers) -> Response:
     if isinstance(error, Unauthorized) and _from_a_page(scope["method"], headers):
-        address = f"{quote(scope['path'])}?{scope['query_string'].decode('latin-1')}".rstrip("?")
+        address = f"{quote(path)}?{scope['query_string'].decode('latin-1')}".rstrip("?")
         back = address if scope["method"] == "GET" else "/"
-        return RedirectResponse(f"{SIGN_IN}?next={quote(back)}", 303)
-    return problems.answer(error, scope["path"])
+        return RedirectResponse(f"{prefix.outer(SIGN_IN)}?next={quote(back)}", 303)
+    return problems.answer(error, path)
 
 
 def _from_a_page(method: str, headers: Headers) -> bool:
@@ -85,25 +86,25 @@ def _from_a_page(method: str, headers: Headers) -> bool:
 
 
 async def _shortcut(
-    service: Service, scope: Scope, receive: Receive, headers: Headers
+    service: Service, scope: Scope, path: str, receive: Receive, headers: Headers
 ) -> Response | None:
     """Answer `choose` and `reward` without FastAPI's routing, which costs more than a choice does.
 
     Those routes are declared as usual, for the OpenAPI page, and this calls the same functions
     with the same models. For any other route it gives None.
     """
-    match = _SHORT_PATHS.fullmatch(scope["path"]) if scope["method"] == "POST" else None
+    match = _SHORT_PATHS.fullmatch(path) if scope["method"] == "POST" else None
     if match is None:
         return None
     name, event_id = match.groups()
     scope["route"] = SimpleNamespace(path=decisions.CHOOSE if name else decisions.REWARD)
-    body = await _read_json(receive, headers)
+    body = await bodies.parse_in_turn(await _read_json(receive, headers), service.wide)
     if name:
         return await decisions.choose(name, decisions.ChooseBody.model_validate(body), service)
     return await decisions.reward(event_id, decisions.RewardBody.model_validate(body), service)
 
 
-async def _read_json(receive: Receive, headers: Headers) -> Any:
+async def _read_json(receive: Receive, headers: Headers) -> bytes:
     if (content_type := headers.get(b"content-type", b"")) != b"application/json":
         bodies.check_json_type(content_type.decode("latin-1"))
     parts = []
@@ -113,4 +114,4 @@ async def _read_json(receive: Receive, headers: Headers) -> Any:
             raise ClientDisconnect
         parts.append(message.get("body", b""))
         if not message.get("more_body"):
-            return bodies.parse_json(b"".join(parts))
+            return b"".join(parts)

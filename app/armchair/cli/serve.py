@@ -28,6 +28,9 @@ def serve(
     workers: Annotated[
         int | None, Option(metavar="N", help="Processes that answer requests. [default: 1]")
     ] = None,
+    root_path: Annotated[
+        str | None, Option(metavar="PATH", help="The prefix under which a proxy serves it.")
+    ] = None,
     allow_no_key: Annotated[
         bool, Option("--allow-no-key", help="Listen beyond this machine with no API key.")
     ] = False,

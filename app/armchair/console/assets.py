@@ -6,6 +6,7 @@ from importlib.resources import files
 from fastapi import APIRouter, Response
 
 from armchair.api.access import PUBLIC_FOLDER
+from armchair.api.prefix import outer
 from armchair.errors import NotFound
 
 FOLDER = f"{PUBLIC_FOLDER}console/"
@@ -23,7 +24,7 @@ router = APIRouter(include_in_schema=False)
 
 def address(name: str) -> str:
     """It changes with the content, so browsers may keep the file."""
-    return f"{FOLDER}{name}?v={hashlib.sha256(_CONTENT[name]).hexdigest()[:8]}"
+    return f"{outer(FOLDER)}{name}?v={hashlib.sha256(_CONTENT[name]).hexdigest()[:8]}"
 
 
 @router.get(FOLDER + "{name}")

@@ -1,42 +1,42 @@
-"""What the form for trying a choice holds at first, so that it works as it stands."""
+"""A request to show on a policy's page. It is never made up, since the policy would learn it."""
 
-import contextlib
 import json
-from collections.abc import AsyncGenerator, Sequence
-from typing import Any, cast
+import shlex
+from typing import Any, NamedTuple
 
 from armchair.console.pages import Fields
 from armchair.errors import NotFound
 from armchair.service import Service
-from armchair.service.shapes import Period, PolicyState
+from armchair.service.shapes import PolicyState
 from bandits import spec
 
-
-async def first_fields(
-    service: Service, policy: PolicyState, periods: Sequence[Period], job_id: str
-) -> Fields:
-    """A request that the policy has served, or else one like the log that it was trained on."""
-    served = await _served(service, policy.name, periods)
-    context, arms = served or await _trained_on(service, job_id) or ({"device": "phone"}, [])
-    arms = arms or ["a", "b"]
-    if not served and spec.parse(policy.spec).needs_arm_features:
-        arms = [{"id": arm, "features": {"rank": rank}} for rank, arm in enumerate(arms, 1)]
-    listed = "\n".join(arms) if all(map(_fits_a_line, arms)) else _json(arms)
-    return Fields(context=[_json(context)], arms=[listed])
+_LONGEST_COMMAND = 2000
+# It is not JSON, so it is refused until it has been filled in.
+_TO_FILL_IN = '{"context": {YOUR_FEATURES}, "arms": [YOUR_ARMS]}'
 
 
-async def _served(
-    service: Service, name: str, periods: Sequence[Period]
-) -> tuple[Any, list[Any]] | None:
-    if not periods:
-        return None
-    log = cast(AsyncGenerator[bytes], await service.policies.export(name, periods[-1].start))
-    async with contextlib.aclosing(log):
-        async for part in log:
-            if line := part.partition(b"\n")[0]:
-                event = json.loads(line)
-                return event["context"], event["arms"]
-    return None
+class Example(NamedTuple):
+    context: Any
+    arms: list[Any]
+
+    def fields(self) -> Fields:
+        """What the form for trying a choice holds at first."""
+        listed = "\n".join(self.arms) if all(map(_fits_a_line, self.arms)) else _json(self.arms)
+        return Fields(context=[_json(self.context)], arms=[listed])
+
+    def for_shell(self) -> str:
+        body = json.dumps(self._asdict())
+        return shlex.quote(body if self.arms and len(body) <= _LONGEST_COMMAND else _TO_FILL_IN)
+
+
+async def example_for(service: Service, policy: PolicyState, job_id: str) -> Example:
+    """A request that the policy has served, or one like the log that it was trained on, or none."""
+    if served := await service.policies.latest_request(policy.name):
+        return Example(*served)
+    context, arms = await _trained_on(service, job_id) or ({}, [])
+    if spec.validate({"kind": policy.kind, **(policy.model_extra or {})}).needs_arm_features:
+        arms = [{"id": arm, "features": {}} for arm in arms]
+    return Example(context, arms)
 
 
 async def _trained_on(service: Service, job_id: str) -> tuple[Any, list[Any]] | None:

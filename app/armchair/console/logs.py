@@ -8,10 +8,12 @@ from starlette.datastructures import UploadFile
 
 from armchair.api import problems
 from armchair.api.bodies import allow_body
+from armchair.api.paging import Offset
+from armchair.api.prefix import outer
 from armchair.api.routing import TheService
 from armchair.config import MB
 from armchair.console import sample
-from armchair.console.pages import Posted, go, link, page, page_router
+from armchair.console.pages import Posted, go, link, page, page_router, paged
 from armchair.service import Service
 from bandits.errors import InputError
 from replay.logs.sources.paths import natural_order
@@ -22,14 +24,16 @@ _RECENT_JOBS = 5
 
 
 @router.get("/")
-async def home(request: Request, service: TheService) -> Response:
-    return await _home(request, service)
+async def home(request: Request, service: TheService, skip: Offset = 0) -> Response:
+    return await _home(request, service, skip=skip)
 
 
 @router.post("/console/logs")
 async def upload(request: Request, service: TheService) -> Response:
     allow_body(request, (service.config.max_upload_mb + 1) * MB)  # with room for the wrapping
     try:
+        # The form is put in a temporary file before any of it comes here.
+        service.store.database.check_scratch(int(request.headers.get("content-length", 0)))
         async with request.form() as form:
             sent = [part for part in form.getlist("file") if isinstance(part, UploadFile)]
             files = {file.filename: file for file in sent if file.filename}
@@ -63,15 +67,19 @@ async def delete_upload(request: Request, fields: Posted, service: TheService) -
         await service.logs.delete(fields.one("log"))
     except InputError as fault:
         return await _home(request, service, fault)
-    return go("/")
+    return go(outer("/"))
 
 
-async def _home(request: Request, service: Service, fault: Exception | None = None) -> Response:
+async def _home(
+    request: Request, service: Service, fault: Exception | None = None, skip: int = 0
+) -> Response:
+    logs, more = await paged(service.logs.all, skip)
     return await page(
         request,
         "home.html",
         fault,
-        logs=await service.logs.all(),
+        logs=logs,
+        more=more,
         jobs=await service.replays.all(_RECENT_JOBS),
         max_mb=service.config.max_upload_mb,
     )

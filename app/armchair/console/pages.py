@@ -2,9 +2,9 @@
 
 import asyncio
 import re
-from collections.abc import Callable, Coroutine, Iterable
+from collections.abc import Awaitable, Callable, Coroutine, Iterable
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 from urllib.parse import quote, urlencode
 
 from fastapi import APIRouter, Depends, Request, Response
@@ -13,10 +13,14 @@ from fastapi.routing import APIRoute
 from markupsafe import escape
 
 from armchair.api import problems
+from armchair.api.prefix import outer
 from armchair.console import assets
 from bandits.version import VERSION
 from replay.report.templating import environment
 
+T = TypeVar("T")
+
+_PER_PAGE = 50
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; script-src 'self'; "
     "img-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; "
@@ -67,12 +71,20 @@ def link(*parts: str, **query: Any) -> str:
     >>> link("policies", "a b", log=["1", "2"])
     '/console/policies/a%20b?log=1&log=2'
     """
-    path = "/".join(["/console", *(quote(part, safe="") for part in parts)])
+    path = outer("/".join(["/console", *(quote(part, safe="") for part in parts)]))
     return f"{path}?{urlencode(query, doseq=True)}" if query else path
 
 
 def go(address: str) -> Response:
     return RedirectResponse(address, 303)
+
+
+async def paged(
+    listed: Callable[[int, int], Awaitable[list[T]]], skip: int
+) -> tuple[list[T], int | None]:
+    """A page of a list, and the `skip` of the next page if there is one."""
+    items = await listed(_PER_PAGE + 1, skip)
+    return items[:_PER_PAGE], skip + _PER_PAGE if items[_PER_PAGE:] else None
 
 
 def explained(fault: Exception) -> tuple[int, str]:
@@ -115,6 +127,6 @@ def _moment(when: datetime) -> str:
 
 
 _templates = environment("armchair.console")
-_templates.globals |= {"link": link, "asset": assets.address, "version": VERSION}
+_templates.globals |= {"link": link, "outer": outer, "asset": assets.address, "version": VERSION}
 # A form must send back the very text that it was given, control characters and all.
 _templates.filters |= {"moment": _moment, "verbatim": escape}

@@ -5,10 +5,11 @@ from typing import Any
 from fastapi import Request, Response
 
 from armchair.api.bodies import parse_json
+from armchair.api.paging import Offset
 from armchair.api.routing import TheService
-from armchair.console.first_choice import first_fields
+from armchair.console.first_choice import example_for
 from armchair.console.history import history
-from armchair.console.pages import Fields, Posted, go, link, page, page_router
+from armchair.console.pages import Fields, Posted, go, link, page, page_router, paged
 from armchair.service import Service
 from armchair.service.logs import POLICY_PREFIX
 from armchair.service.shapes import JobRequest
@@ -18,10 +19,12 @@ router = page_router()
 
 
 @router.get("/console/policies")
-async def policy_list(request: Request, service: TheService) -> Response:
-    policies = sorted(await service.policies.all(), key=lambda policy: policy.name)
+async def policy_list(request: Request, service: TheService, skip: Offset = 0) -> Response:
+    policies, more = await paged(service.policies.all, skip)
     histories = [history(await service.policies.history(policy.name)) for policy in policies]
-    return await page(request, "policies.html", policies=[*zip(policies, histories, strict=True)])
+    return await page(
+        request, "policies.html", policies=[*zip(policies, histories, strict=True)], more=more
+    )
 
 
 @router.get("/console/policies/{name}")
@@ -71,13 +74,15 @@ async def _show(
     **outcome: Any,
 ) -> Response:
     policy, periods = await service.policies.get(name), await service.policies.history(name)
+    example = await example_for(service, policy, job)
     return await page(
         request,
         "policy.html",
         fault,
         policy=policy,
         history=history(periods),
-        fields=fields or await first_fields(service, policy, periods, job),
+        fields=fields or example.fields(),
+        example=example.for_shell(),
         promoted=bool(job),
         own_log=POLICY_PREFIX + name,
         address=str(request.base_url).rstrip("/"),

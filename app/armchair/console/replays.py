@@ -1,13 +1,12 @@
 """A replay's progress, its answer, and the button that makes a policy live."""
 
-from typing import Annotated
-
-from fastapi import Query, Request, Response
+from fastapi import Request, Response
 
 from armchair.api import problems
+from armchair.api.paging import Offset
 from armchair.api.routing import TheService
 from armchair.console import setup
-from armchair.console.pages import Fields, Posted, go, link, page, page_router
+from armchair.console.pages import Fields, Posted, go, link, page, page_router, paged
 from armchair.errors import Conflict, NotFound
 from armchair.service import Service
 from armchair.service.shapes import Serving
@@ -15,16 +14,11 @@ from replay.report.standings import Standings
 
 router = page_router()
 
-_PER_PAGE = 50
-
 
 @router.get("/console/replays")
-async def job_list(
-    request: Request, service: TheService, skip: Annotated[int, Query(ge=0, le=10**9)] = 0
-) -> Response:
-    jobs = await service.replays.all(_PER_PAGE + 1, skip)
-    older = skip + _PER_PAGE if jobs[_PER_PAGE:] else None
-    return await page(request, "jobs.html", jobs=jobs[:_PER_PAGE], older=older)
+async def job_list(request: Request, service: TheService, skip: Offset = 0) -> Response:
+    jobs, older = await paged(service.replays.all, skip)
+    return await page(request, "jobs.html", jobs=jobs, older=older)
 
 
 @router.get("/console/replays/{job_id}")

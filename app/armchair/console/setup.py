@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from fastapi import Request, Response
 
 from armchair.api import problems
+from armchair.api.prefix import outer
 from armchair.api.routing import TheService
 from armchair.console.pages import Fields, Posted, explained, go, link, page, page_router
 from armchair.service import Service
@@ -27,6 +28,7 @@ OFFERED = {
     "auto": "Learns from the context, and tunes itself.",
     "linucb": "Learns from the context, and tries what it is unsure of.",
     "thompson": "Learns from the context, and explores at random.",
+    "squarecb": "Learns from the context, and tries close rivals more than poor ones.",
     "ucb": "Ignores the context, and tries what it is unsure of.",
     "egreedy": "Ignores the context: the best arm so far, 9 times in 10.",
     "random": "Learns nothing. A baseline.",
@@ -43,6 +45,7 @@ _MENUS: dict[str, list[Any]] = {
     "estimator": list(ESTIMATORS),
 }
 _PREVIEW_ROWS = 6
+_MOST_IN_A_MENU = 1000
 
 
 class Box(NamedTuple):
@@ -63,7 +66,7 @@ async def new_replay(request: Request, service: TheService, like: str = "") -> R
     else:
         fields = Fields.of(request.query_params.multi_items())
         fields.setdefault("policy", list(DEFAULTS))
-    return await show_form(request, service, fields) if fields.many("log") else go("/")
+    return await show_form(request, service, fields) if fields.many("log") else go(outer("/"))
 
 
 @router.post("/console/new")
@@ -96,7 +99,9 @@ async def show_form(
         offered[f"{COLUMN}:name={column}"] = "Choices that were made elsewhere, from this column."
     # A ticked policy that has no box of its own must not be lost.
     typed = [spec for spec in fields.many("policy") if spec not in offered] + fields.lines("specs")
-    tables = [(log.id, log.name) for log in await service.logs.all() if log not in logs]
+    tables = [
+        (log.id, log.name) for log in await service.logs.all(_MOST_IN_A_MENU) if log not in logs
+    ]
     columns = found.columns if found and found.choosable else None
     return await page(
         request,

@@ -5,6 +5,7 @@ import re
 from fastapi import Request, Response
 
 from armchair.api.access import SIGN_IN, Access
+from armchair.api.prefix import outer
 from armchair.console.pages import Posted, go, page, page_router
 from armchair.errors import Unauthorized
 
@@ -17,7 +18,7 @@ _OWN_PAGE = re.compile(r"/(?!/)[^\\\x00-\x1f\x7f]*")
 @router.get(SIGN_IN)
 async def ask_for_key(request: Request, next: str = "/") -> Response:
     if not request.app.state.access.needs_key:
-        return go("/")
+        return go(outer("/"))
     return await page(request, "sign_in.html", next=next)
 
 
@@ -28,15 +29,15 @@ async def sign_in(request: Request, fields: Posted) -> Response:
     if access.needs_key and not access.is_key(fields.one("key")):
         fault = Unauthorized("That is not this service’s key.")
         return await page(request, "sign_in.html", fault, next=wanted)
-    response = go(wanted if _OWN_PAGE.fullmatch(wanted) else "/")
+    response = go(outer(wanted if _OWN_PAGE.fullmatch(wanted) else "/"))
     # Behind a proxy that ends TLS, only the browser's Origin tells that the page is secure.
     origin = request.headers.get("origin", str(request.url))
-    access.sign_in(response, secure=origin.startswith("https:"))
+    access.sign_in(response, secure=origin.startswith("https:"), path=outer("") or "/")
     return response
 
 
 @router.post("/console/sign-out")
 async def sign_out(request: Request) -> Response:
-    response = go(SIGN_IN)
-    request.app.state.access.sign_out(response)
+    response = go(outer(SIGN_IN))
+    request.app.state.access.sign_out(response, outer("") or "/")
     return response

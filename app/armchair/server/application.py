@@ -6,7 +6,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi_offline import FastAPIOffline
 
 from armchair import console
-from armchair.api import problems
+from armchair.api import prefix, problems
 from armchair.api.access import PUBLIC_FOLDER, Access
 from armchair.api.guard import Guard
 from armchair.api.metrics import Metrics
@@ -47,7 +47,7 @@ def create_app(config: Config) -> Guard:
 
 
 async def _answer(request: Request, error: Exception) -> Response:
-    return problems.answer(error, request.scope["path"])
+    return problems.answer(error, prefix.inner(request.scope["path"]))
 
 
 def _describe_key(api: FastAPI) -> None:

@@ -17,7 +17,7 @@ from armchair import logging_setup
 from armchair.config import Config
 from armchair.errors import Unavailable
 from armchair.store import jobs
-from armchair.store.database import Database
+from armchair.store.database import Database, narrow_encoding
 from armchair.store.migrate import migrate
 from bandits.errors import InputError
 
@@ -62,8 +62,14 @@ def _prepare(database: Database) -> None:
     try:
         migrate(database)
         if database.file:  # This server owns the file, so no other is running its jobs.
-            with database.writing() as connection:
+            with database.writing(freeing=True) as connection:
                 jobs.release_all(connection)
+        with database.reading() as connection:
+            if encoding := narrow_encoding(connection):
+                logger.warning(
+                    f"The database's encoding is {encoding}, so an id or a name with other "
+                    "characters gets 422. Move the state to a database in UTF8."
+                )
     except Unavailable as error:
         option = "--state" if database.file else "--database"
         raise InputError(f"{database}: {str(error).rstrip('.')}. Check {option}.") from None

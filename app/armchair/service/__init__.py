@@ -14,6 +14,8 @@ from armchair.service.policies import Policies
 from armchair.service.registry import Registry
 from armchair.service.replays import Replays
 from armchair.service.runner import Runner
+from armchair.service.warning_log import WarningLog
+from armchair.service.wide import WideLane
 from armchair.service.writer import Writer
 from armchair.store.migrate import migrate
 
@@ -31,8 +33,9 @@ class Service:
         self._registry = Registry(self.store, self._background)
         self._writer = Writer(self.store)
         self._runner = Runner(config, self.store)
+        self.wide = WideLane()
         self.policies = Policies(config, self.store, self._registry)
-        self.decisions = Decisions(config, self.store, self._registry, self._writer)
+        self.decisions = Decisions(config, self.store, self._registry, self._writer, self.wide)
         self.logs = Logs(config, self.store)
         self.replays = Replays(config, self.store, self.policies, self._runner)
 
@@ -48,6 +51,8 @@ class Service:
             background.repeat(FOLLOW_SECONDS, self._registry.follow)
             background.repeat(FOLLOW_SECONDS, self.decisions.close_due)
             background.repeat(1, housekeeper.take_snapshots)
+            background.repeat(1, housekeeper.follow_clock)
+            background.repeat(1, WarningLog(self.store, self._registry).update)
             background.repeat(2, housekeeper.tidy)
             for _ in range(self.config.job_workers):
                 background.repeat(0, self._runner.run_next)

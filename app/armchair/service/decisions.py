@@ -13,6 +13,7 @@ from armchair.config import Config
 from armchair.errors import Conflict, NotFound
 from armchair.service.gateway import Gateway
 from armchair.service.registry import Registry
+from armchair.service.wide import WideLane, is_wide
 from armchair.service.writer import Writer
 from armchair.store import clock, lessons
 from armchair.store.events import Event
@@ -20,8 +21,10 @@ from armchair.store.lessons import Report
 from armchair.store.names import PRINTABLE
 from bandits.errors import InputError
 from bandits.features import checked_number, flatten
+from bandits.policy import Decision
 
 _CLOSED_AT_ONCE = 500
+_SLIGHT = clock.SECOND // 10
 
 MAX_PRODUCTS = 2_000_000
 """A shared model pairs each feature of the context with each feature of each arm."""
@@ -40,11 +43,14 @@ class Choice(NamedTuple):
 
 
 class Decisions:
-    def __init__(self, config: Config, store: Gateway, registry: Registry, writer: Writer) -> None:
+    def __init__(
+        self, config: Config, store: Gateway, registry: Registry, writer: Writer, lane: WideLane
+    ) -> None:
         self._max_pool = config.max_pool
         self._store = store
         self._registry = registry
         self._writer = writer
+        self._lane = lane
         self._latest = 0
 
     async def choose(
@@ -63,23 +69,35 @@ class Decisions:
         A `deferred` event is learned only if it is activated.
         """
         live = await self._registry.ready(name)
-        _check_arms(context, arms, self._max_pool, live.model.settings.needs_arm_features)
-        now = self._latest = max(clock.now(), self._latest + 1)
+        now = self._next_moment()
         if event_id is None:
             # Ids that rise with time are added at the end of the index, which is cheap.
             event_id = f"{now:014x}{random.getrandbits(72):018x}"
         elif not PRINTABLE.fullmatch(event_id):
             raise InputError("event_id: expected 1 to 256 characters, and no control character.")
 
-        serving = live.serving
-        started = time.perf_counter_ns()
-        decision = live.model.decide(context, arms, serving.explore, _draw_key(event_id))
-        runtime_ms = (time.perf_counter_ns() - started) / 1e6
+        sent = {"context": context, "arms": arms}
+        request = orjson.dumps(sent | {"deferred": deferred} if ranking else sent)
+        serving, model, key = live.serving, live.model, _draw_key(event_id)
+        paired = model.settings.needs_arm_features
 
-        request = {"context": context, "arms": arms}
-        probabilities: Sequence[float] = ()
-        if ranking:
-            request["deferred"], probabilities = deferred, decision.probabilities
+        def decide() -> tuple[Decision, float]:
+            _check_arms(context, arms, self._max_pool, paired)
+            started = time.perf_counter_ns()
+            decision = model.decide(context, arms, serving.explore, key)
+            return decision, (time.perf_counter_ns() - started) / 1e6
+
+        if is_wide(request, paired):
+            decision, runtime_ms = await self._lane.run(decide)
+            if not is_wide(orjson.dumps(context)):
+                live.features.see(context)
+            now = self._next_moment()  # Its wait for a reward starts after its wait for a turn.
+        else:
+            decision, runtime_ms = decide()
+            self._lane.note_narrow()
+            live.features.see(context)
+
+        probabilities = decision.probabilities if ranking else ()
         scores = decision.scores
         event = Event(
             event_id,
@@ -94,7 +112,7 @@ class Decisions:
             not deferred,
             None,
             None,
-            orjson.dumps(request),
+            request,
             struct.pack(f"<{len(scores) + len(probabilities)}d", *scores.values(), *probabilities),
         )
         try:
@@ -127,6 +145,12 @@ class Decisions:
                 return
             await self._registry.teach(closed)
 
+    def _next_moment(self) -> int:
+        """The time, kept rising through a tie or a slight correction, but not through a step."""
+        now = clock.now()
+        self._latest = self._latest + 1 if 0 <= self._latest - now < _SLIGHT else now
+        return self._latest
+
     async def _report(self, event_id: str, reward: float | None) -> None:
         if not PRINTABLE.fullmatch(event_id):
             raise NotFound("event_id: no event can have this id.")
@@ -142,7 +166,9 @@ def _draw_key(event_id: str) -> int:
 
 def _repeat(stored: Event, sent: Event, arms: list[str]) -> Choice:
     """The answer that the first request with this id got."""
-    same_request = orjson.loads(stored.request) == orjson.loads(sent.request)
+    same_request = stored.request == sent.request or (
+        orjson.loads(stored.request) == orjson.loads(sent.request)
+    )
     if stored.policy_id != sent.policy_id or not same_request:
         raise Conflict(
             f'event_id: "{sent.event_id}" was used for another policy, context or arms. '

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 import orjson
 
-from armchair.store import clock, events
+from armchair.errors import Gone
+from armchair.store import clock, events, policies
 from armchair.store.database import Database
 from armchair.store.events import Event
 
 _PAGE = 200
+_NEGLIGIBLE = 0.02  # So few outcomes, for each click, can move a CTR by that share of itself.
 
 
 def export(
@@ -16,19 +18,42 @@ def export(
 ) -> Iterator[bytes]:
     """JSON Lines in order of decision. No transaction stays open while a slow client reads."""
     now = clock.now()
-    after, end = (since or 0, ""), now if until is None else min(until, now)
+    with database.reading() as connection:
+        newest = events.newest(connection, policy_id)
+    end = newest.time + 1 if newest else 0  # Not the present: the clock may have been set back.
+    after, end = (since or 0, ""), end if until is None else min(until, end)
     while True:
         with database.reading() as connection:
             page = events.page(connection, policy_id, after, end, _PAGE)
+            if not policies.is_live(connection, policy_id):
+                raise Gone("name: the policy was deleted while its log was being read.")
         if not page:
             return
         after = (page[-1].time, page[-1].event_id)
         yield b"".join(_line(event) for event in page if _belongs(event, now))
 
 
+def settled_until(database: Database, policy_id: int) -> tuple[int, str | None]:
+    """Up to when a replay may read the log, and a warning if that leaves out events.
+
+    Clicks and their absence seldom take equally long to be reported. So the outcomes that have
+    arrived are no fair sample of a stretch in which others are still on their way.
+    """
+    with database.reading() as connection:
+        newest = events.newest(connection, policy_id)
+        pending = events.pending(connection, policy_id, clock.now())
+    if pending.earliest is None or pending.events <= _NEGLIGIBLE * pending.clicks:
+        return newest.time + 1 if newest else 0, None
+    return pending.earliest, (
+        f"Events from {clock.to_datetime(pending.earliest):%Y-%m-%d %H:%M:%S} UTC on are left "
+        f"out, since the outcomes of {pending.events:,} of them may still come. Run this again "
+        "when their wait for a reward has ended."
+    )
+
+
 def _belongs(event: Event, now: int) -> bool:
     # While events wait, only their clicks are known. So none is exported, clicked or not.
-    return event.active and (event.default_reward is None or event.deadline <= now)
+    return event.active and (not event.waiting or event.deadline <= now)
 
 
 def _line(event: Event) -> bytes:

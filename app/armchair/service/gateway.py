@@ -18,6 +18,8 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 TIMEOUT_SECONDS = 15.0
+_MODEL_SECONDS = 300.0
+_LARGE_BYTES = 32 << 20
 _SECONDS_BETWEEN_LOGS = 5
 
 logger = logging.getLogger("armchair")
@@ -46,6 +48,36 @@ class Gateway:
     ) -> T:
         """Run `change` in a transaction, and return once that is durable."""
         return await self._transact(self._threads, lambda to: change(to, *args, **kwargs))
+
+    async def free(
+        self, change: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """As `write`, for a change that deletes. It works on a full disk."""
+
+        def work() -> T:
+            with self.database.writing(freeing=True) as connection:
+                return change(connection, *args, **kwargs)
+
+        return await self._run(self._threads, work)
+
+    async def read_model(self, query: Callable[[Connection], T]) -> T:
+        """As `read`, with time for a model file of any size."""
+
+        def work() -> T:
+            with self.database.reading() as connection:
+                return query(connection)
+
+        return await self._run(self._threads, work, _MODEL_SECONDS)
+
+    async def write_model(self, size: int, change: Callable[[Connection], T]) -> T:
+        """As `write`, with time for a model file. `TooLarge` if the disk has no room for it."""
+
+        def work() -> T:
+            self.database.check_room(2 * size)  # once in the journal, and once in the file
+            with self.database.writing(patient=size > _LARGE_BYTES) as connection:
+                return change(connection)
+
+        return await self._run(self._threads, work, _MODEL_SECONDS if size > _LARGE_BYTES else None)
 
     async def write_first(self, change: Callable[[Connection], T]) -> T:
         """As `write`, on a thread that no other work can occupy."""
@@ -82,12 +114,15 @@ class Gateway:
         self._writable = True
         return result
 
-    async def _run(self, threads: ThreadPoolExecutor, work: Callable[[], T]) -> T:
+    async def _run(
+        self, threads: ThreadPoolExecutor, work: Callable[[], T], seconds: float | None = None
+    ) -> T:
+        seconds = seconds or TIMEOUT_SECONDS
         try:
-            async with asyncio.timeout(TIMEOUT_SECONDS):
+            async with asyncio.timeout(seconds):
                 return await asyncio.get_running_loop().run_in_executor(threads, work)
         except TimeoutError:
-            failure = Unavailable(f"The database gave no answer in {TIMEOUT_SECONDS:g} seconds.")
+            failure = Unavailable(f"The database gave no answer in {seconds:g} seconds.")
         except Unavailable as error:
             failure = error
         self.failures += 1

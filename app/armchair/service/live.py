@@ -1,6 +1,7 @@
 """One policy's model in memory, kept in step with its lessons in the store."""
 
 import asyncio
+import functools
 import logging
 import time
 from collections.abc import Sequence
@@ -11,6 +12,8 @@ import bandits
 from armchair.errors import NotFound, Unavailable
 from armchair.service.gateway import Gateway
 from armchair.service.shapes import Serving
+from armchair.service.watch import REWARDS_KEPT, FeatureWatch, RewardWatch
+from armchair.service.wide import is_wide, off_the_loop
 from armchair.store import lessons, policies
 from armchair.store.events import Event
 from armchair.store.policies import Record, Snapshot
@@ -18,6 +21,7 @@ from bandits.engine.compiled import CompiledPolicy
 from bandits.errors import InputError
 
 _PAGE = 500
+_LESSONS_TO_COMPARE = 2000
 _TURN_SECONDS = 0.005
 _RETRY_SECONDS = 30
 
@@ -25,9 +29,10 @@ logger = logging.getLogger("armchair")
 
 
 class LivePolicy:
-    """Lessons are learned on the event loop, so that none is half learned during a choice."""
+    """A model and the number of its latest lesson, which change together under one lock."""
 
     model: CompiledPolicy
+    features: FeatureWatch
 
     def __init__(self, record: Record, store: Gateway) -> None:
         self.record = record
@@ -39,6 +44,7 @@ class LivePolicy:
         self.fault: str | None = None
         self._fault_time = 0.0
         self._revision = 0
+        self._rewards = RewardWatch()
         self._store = store
         self._lock = asyncio.Lock()
 
@@ -54,6 +60,18 @@ class LivePolicy:
         """Whether there is something to learn that no task is learning."""
         stale = self._revision < self.record.revision or self.lesson < self.record.lessons
         return stale and not self._lock.locked()
+
+    @property
+    def warnings(self) -> dict[str, str]:
+        """What this process can tell without the store, by topic."""
+        if self.fault or not self.ready:
+            return {"fault": self.fault} if self.fault else {}
+        return {text: text for text in self.model.warnings} | self.features.warnings
+
+    def check_reward(self, event: Event) -> None:
+        """A warning stays with the model, as the reward's effect does."""
+        if event.reward and (warning := self._rewards.see(event.event_id, event.reward)):
+            self.model.warn("far reward", warning)
 
     async def catch_up(self, lesson: int = 0, known: Sequence[Event] = ()) -> None:
         """Learn at least up to `lesson`. `known` may hold the next lessons, and saves a read."""
@@ -80,13 +98,22 @@ class LivePolicy:
     async def _load(self) -> None:
         if self.fault and time.monotonic() - self._fault_time < _RETRY_SECONDS:
             raise Unavailable(self.fault)
-        snapshot = await self._store.read(policies.snapshot, self.record.id)
+        snapshot = await self._store.read_model(
+            lambda source: policies.snapshot(source, self.record.id)
+        )
         if snapshot is None:
             raise NotFound(f'name: the policy "{self.record.name}" has been deleted.')
+        earlier = await self._store.read(
+            lessons.latest_outcomes, self.record.id, _LESSONS_TO_COMPARE, snapshot.lesson
+        )
         try:
             self.model = await asyncio.to_thread(_warmed_up, snapshot.model)
         except InputError as error:
             raise self._broken(str(error).rstrip(".")) from None
+        self.features = FeatureWatch(self.model, self.record.inherited)
+        self._rewards = RewardWatch(
+            [*filter(None, (outcome for _, outcome in earlier))][:REWARDS_KEPT]
+        )
         self._revision, self.fault = snapshot.revision, None
         self.lesson = self.snapshot_lesson = snapshot.lesson
 
@@ -95,21 +122,28 @@ class LivePolicy:
         for event in events:
             if event.lesson != self.lesson + 1 or (reward := event.outcome) is None:
                 continue
-            request = orjson.loads(event.request)
-            arm = request["arms"][event.choice]
-            try:
-                # A bare id was offered with no features, which a shared model has to be told.
-                self.model.learn(
-                    request["context"], arm if isinstance(arm, dict) else {"id": arm}, reward
-                )
-            except InputError as error:
-                # An event from before a promotion may not suit the new model, on any replica.
-                details = {"policy": self.record.name, "cause": str(error)}
-                logger.warning("lesson passed over", extra=details)
-            self.lesson += 1
+            self.check_reward(event)
+            if is_wide(event.request):
+                await off_the_loop(functools.partial(self._learn_one, event, reward))
+            else:
+                self._learn_one(event, reward)
             if time.perf_counter() > turn_ends:
                 await asyncio.sleep(0)
                 turn_ends = time.perf_counter() + _TURN_SECONDS
+
+    def _learn_one(self, event: Event, reward: float) -> None:
+        request = orjson.loads(event.request)
+        arm = request["arms"][event.choice]
+        try:
+            # A bare id was offered with no features, which a shared model has to be told.
+            self.model.learn(
+                request["context"], arm if isinstance(arm, dict) else {"id": arm}, reward
+            )
+        except InputError as error:
+            # An event from before a promotion may not suit the new model, on any replica.
+            details = {"policy": self.record.name, "cause": str(error)}
+            logger.warning("lesson passed over", extra=details)
+        self.lesson += 1
 
     def _broken(self, cause: str) -> Unavailable:
         self.fault = (

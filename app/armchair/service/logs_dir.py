@@ -1,6 +1,5 @@
 """The logs in the operator's folder, which jobs may read without an upload."""
 
-import itertools
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,8 +8,6 @@ from armchair.service.shapes import LogState
 from armchair.store import clock
 
 PREFIX = "folder:"
-
-_MAX_LISTED = 1000
 
 
 def path_of(folder: Path | None, log_id: str) -> Path | None:
@@ -33,11 +30,9 @@ def find(folder: Path | None, log_id: str) -> LogState | None:
     return LogState(id=log_id, name=name, bytes=stat.st_size, created=created, uploaded=False)
 
 
-def every(folder: Path | None) -> list[LogState]:
-    def walk(root: Path) -> Iterator[LogState]:
-        for entry in root.rglob("*"):
-            if log := find(root, PREFIX + entry.relative_to(root).as_posix()):
+def every(folder: Path | None) -> Iterator[LogState]:
+    """In order of name."""
+    if folder:
+        for name in sorted(entry.relative_to(folder).as_posix() for entry in folder.rglob("*")):
+            if log := find(folder, PREFIX + name):
                 yield log
-
-    found = itertools.islice(walk(folder), _MAX_LISTED) if folder else ()
-    return sorted(found, key=lambda log: log.name)

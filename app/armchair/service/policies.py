@@ -4,7 +4,9 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator
 from datetime import datetime
+from typing import Any
 
+import orjson
 from sqlalchemy import Connection
 
 import bandits
@@ -15,7 +17,7 @@ from armchair.service.export import export
 from armchair.service.gateway import Gateway
 from armchair.service.registry import Registry
 from armchair.service.shapes import AS_PERSONALIZER_DID, Period, PolicyState, Serving
-from armchair.store import clock, policies
+from armchair.store import clock, events, policies
 from armchair.store.names import check_policy_name
 from bandits import spec
 from bandits.engine.compiled import CompiledPolicy
@@ -89,7 +91,7 @@ class Policies:
             _save(connection, name, model, snapshot, Serving(**kept | serving.given()))
             return existing is None
 
-        created = await self._store.write(write)
+        created = await self._store.write_model(len(snapshot), write)
         await self._registry.caught_up(name)
         details = {"policy": name, "spec": model.settings.spec, "replaced": not created}
         logger.info("model installed", extra=details)
@@ -108,7 +110,7 @@ class Policies:
     async def delete(self, name: str) -> None:
         """Delete a policy, what it learned and its log."""
         await self._registry.current(name)
-        await self._store.write(policies.retire, name)
+        await self._store.free(policies.retire, name)
         await self._registry.refresh()
         logger.info("policy deleted", extra={"policy": name})
 
@@ -116,9 +118,18 @@ class Policies:
         live = await self._registry.current(name)
         return (await statistics.describe(self._store, [live]))[0]
 
-    async def all(self) -> list[PolicyState]:
+    async def all(self, limit: int | None = None, offset: int = 0) -> list[PolicyState]:
+        """In order of name."""
         await self._registry.refresh()
-        return await statistics.describe(self._store, list(self._registry.by_name.values()))
+        page = list(self._registry.by_name.values())[offset:][:limit]
+        return await statistics.describe(self._store, page)
+
+    async def latest_request(self, name: str) -> tuple[Any, list[Any]] | None:
+        """The context and the arms of the policy's latest decision."""
+        live = await self._registry.current(name)
+        event = await self._store.read(events.newest, live.record.id)
+        request = event and orjson.loads(event.request)
+        return (request["context"], request["arms"]) if request else None
 
     async def history(self, name: str, since: datetime | None = None) -> list[Period]:
         """Traffic and CTR over time, in at most 200 periods. Empty periods are left out."""

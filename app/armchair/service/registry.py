@@ -74,6 +74,8 @@ class Registry:
         for event in events:
             if event.lesson is not None:
                 taught[event.policy_id].append(event)
+            elif (live := self._by_id.get(event.policy_id)) and live.ready:
+                live.check_reward(event)  # It is learned only when its wait ends.
         for policy_id, known in taught.items():
             if policy_id not in self._by_id:
                 await self.refresh()

@@ -48,13 +48,13 @@ class Replays:
         done = job.status == "done"
         return _state(job, orjson.loads(await self._output(job, RESULT)) if done else None)
 
-    async def all(self, limit: int = 100, offset: int = 0) -> list[JobState]:
+    async def all(self, limit: int | None = 100, offset: int = 0) -> list[JobState]:
         """Newest first, without their results."""
         return [_state(job) for job in await self._store.read(jobs.newest, limit, offset)]
 
     async def cancel_or_delete(self, job_id: str) -> None:
         """Cancel a job that has not finished. Delete one that has, with all that it left."""
-        await self._store.write(jobs.cancel_or_delete, (await self._find(job_id)).id)
+        await self._store.free(jobs.cancel_or_delete, (await self._find(job_id)).id)
 
     async def report(self, job_id: str) -> bytes:
         """The report: one self-contained HTML page."""

@@ -13,7 +13,7 @@ from typing import Any
 import orjson
 
 from armchair.config import Config
-from armchair.errors import Unavailable
+from armchair.errors import TooLarge, Unavailable, Unstorable
 from armchair.service import worker
 from armchair.service.gateway import Gateway
 from armchair.store import clock, files, jobs
@@ -52,7 +52,11 @@ class Runner:
                 await self._store.write(jobs.renew, job, status="queued")
             raise
         if outcome is not None:
-            await self._store.write(jobs.renew, job, **outcome)
+            try:
+                await self._store.write(jobs.renew, job, **outcome)
+            except Unstorable:  # The error quotes characters that the database's encoding lacks.
+                escaped = outcome["error"].encode("ascii", "backslashreplace").decode()
+                await self._store.write(jobs.renew, job, **_failed(escaped))
             logger.info("job ended", extra={"job": job.id, "status": outcome["status"]})
 
     async def _run_while_leased(self, job: Job) -> dict[str, Any] | None:
@@ -85,7 +89,11 @@ class Runner:
                 return _failed(news["error"])
             if "models" not in news:
                 return {"status": "queued"}
-            await asyncio.to_thread(self._keep_outputs, job, Path(tmp) / worker.OUTPUTS)
+            try:
+                await asyncio.to_thread(self._keep_outputs, job, Path(tmp) / worker.OUTPUTS)
+            except TooLarge as error:
+                await self._store.free(files.delete_files, job.id)
+                return _failed(f"The result could not be stored. {error}")
         done = {"status": "done", "progress": 1.0, "finished": clock.now()}
         return done | {"models": news["models"]}
 

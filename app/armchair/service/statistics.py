@@ -9,7 +9,8 @@ from sqlalchemy import Connection
 from armchair.errors import NotFound, Unavailable
 from armchair.service.gateway import Gateway
 from armchair.service.live import LivePolicy
-from armchair.service.shapes import Period, PolicyState, Runtime, Serving
+from armchair.service.shapes import Period, PolicyState, Runtime
+from armchair.service.watch import missing_rewards
 from armchair.store import clock, events, traffic
 from armchair.store.clock import DAY, HOUR, MINUTE
 from armchair.store.traffic import Counts
@@ -32,8 +33,7 @@ async def describe(store: Gateway, policies: list[LivePolicy]) -> list[PolicySta
         with contextlib.suppress(Unavailable, NotFound):
             await live.catch_up(max(record.lessons, counts.learned))
         latest = await store.read(events.latest, record.id, clock.now(), _RECENT)
-        warnings = await store.read(missing_rewards, record.id, live.serving)
-        warnings += [live.fault] if live.fault else live.model.warnings if live.ready else []
+        warnings = await warnings_of(store, live)
         states.append(
             PolicyState(
                 **record.settings,
@@ -48,30 +48,16 @@ async def describe(store: Gateway, policies: list[LivePolicy]) -> list[PolicySta
                 ctr=counts.ctr,
                 runtime_ms=_percentiles(sorted(runtime for runtime, _ in latest)),
                 memory_bytes=live.model.nbytes if live.ready else 0,
-                warnings=warnings,
+                warnings=list(warnings.values()),
             )
         )
     return states
 
 
-def missing_rewards(connection: Connection, policy_id: int, serving: Serving) -> list[str]:
-    """A warning, if the latest events whose wait has ended suggest that rewards are not sent."""
-    ended = clock.now() - int(serving.reward_wait_seconds * clock.SECOND)
-    rewarded = [came for _, came in events.latest(connection, policy_id, ended, _RECENT)]
-    count, missing = len(rewarded), rewarded.count(False)
-    if serving.default_reward is None and count >= 10 and missing > count / 2:
-        return [
-            f"{missing:,} of the last {count:,} events expired with no outcome, and were not "
-            "learned. If the client reports only clicks, every arm looks perfect: report every "
-            "outcome, or set default_reward to 0."
-        ]
-    # With a default reward, silence is how a client says "no click". Only total silence is odd.
-    if count >= 100 and missing == count:
-        return [
-            f"All of the last {count:,} events expired with no outcome, and took the default "
-            "reward. Check that the client reports rewards within reward_wait_seconds."
-        ]
-    return []
+async def warnings_of(store: Gateway, live: LivePolicy) -> dict[str, str]:
+    """By topic, which stays the same while a warning's figures change."""
+    record = live.record
+    return await store.read(missing_rewards, record.id, record.name, live.serving) | live.warnings
 
 
 def history(connection: Connection, policy_id: int, since: int) -> list[Period]:

@@ -78,7 +78,8 @@ def _run(config: Config, job: Job, folder: Path, progress: Callable[[float], Non
     """Write the outputs, and return the specs whose models are among them."""
     database = config.open_database()
     asked = JobRequest(**job.request)
-    sources = [logs.fetch(database, config, log, folder) for log in asked.logs]
+    warnings: list[str] = []
+    sources = [logs.fetch(database, config, log, folder, warnings.append) for log in asked.logs]
     options = {key: value for key, value in job.request.items() if key != "logs"}
     shown = dict(options)
     for option, log in asked.files.items():
@@ -97,6 +98,7 @@ def _run(config: Config, job: Job, folder: Path, progress: Callable[[float], Non
     outputs = folder / OUTPUTS
     outputs.mkdir()
     summary = result.to_dict()
+    summary["warnings"] = [*warnings, *summary["warnings"]]
     try:
         from replay.report import render  # The server imports this module too, and draws nothing.
 

@@ -61,15 +61,15 @@ class Writer:
         new, self._events = self._events[:_GROUP], self._events[_GROUP:]
         reports, self._reports = self._reports[:_GROUP], self._reports[_GROUP:]
         futures = [future for _, future in (*new, *reports)]
-        commit = functools.partial(_commit, [e for e, _ in new], [r for r, _ in reports])
         answers: Sequence[Event | Exception]
+        writes: list[Event | Report] = [event for event, _ in new]
+        writes += [report for report, _ in reports]
         try:
-            answers = await self._store.write_first(commit)
-        except Exception as error:
-            if isinstance(error, Unavailable):
-                # Those that queued meanwhile have waited long enough.
-                futures += [future for _, future in (*self._events, *self._reports)]
-                self._events, self._reports = [], []
+            answers = await self._commit_or_split(writes)
+        except Unavailable as error:
+            # Those that queued meanwhile have waited long enough.
+            futures += [future for _, future in (*self._events, *self._reports)]
+            self._events, self._reports = [], []
             answers = [error] * len(futures)
         for future, answer in zip(futures, answers, strict=True):
             if future.cancelled():
@@ -79,10 +79,25 @@ class Writer:
             else:
                 future.set_exception(answer)
 
+    async def _commit_or_split(self, writes: Sequence[Event | Report]) -> list[Event | Exception]:
+        """If the database works but a group fails, halve it until the write at fault is alone."""
+        try:
+            return [*await self._store.write_first(functools.partial(_commit, writes))]
+        except Unavailable:
+            raise
+        except Exception as error:
+            if len(writes) == 1:
+                return [error]
+        half = len(writes) // 2
+        return await self._commit_or_split(writes[:half]) + await self._commit_or_split(
+            writes[half:]
+        )
 
-def _commit(
-    new: list[Event], reports: list[Report], connection: Connection
-) -> list[Event | Refusal]:
+
+def _commit(writes: Sequence[Event | Report], connection: Connection) -> list[Event | Refusal]:
+    """Events come before reports, in `writes` and in the answers."""
+    new = [write for write in writes if isinstance(write, Event)]
+    reports = [write for write in writes if isinstance(write, Report)]
     tally = Tally()
     stored: list[Event | Refusal] = [*events.add(connection, new, tally)]
     outcomes = lessons.record(connection, reports, tally)

@@ -5,8 +5,9 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from operator import attrgetter
+from typing import NamedTuple
 
-from sqlalchemy import Connection, bindparam, delete, or_, select, tuple_
+from sqlalchemy import Connection, bindparam, delete, func, or_, select, tuple_
 
 from armchair.store.schema import events, policies
 from armchair.store.traffic import Tally
@@ -121,6 +122,32 @@ def page(
         .limit(count)
     )
     return [Event(*row) for row in connection.execute(query).all()]
+
+
+def newest(connection: Connection, policy_id: int) -> Event | None:
+    query = select(events).where(events.c.policy_id == policy_id).order_by(events.c.time.desc())
+    row = connection.execute(query.limit(1)).first()
+    return Event(*row) if row else None
+
+
+class Pending(NamedTuple):
+    """A policy's events that have no default reward, and whose outcome may still come."""
+
+    events: int
+    earliest: int | None
+    clicks: int
+    """For comparison, how many of all its events have a reward that is not 0."""
+
+
+def pending(connection: Connection, policy_id: int, now: int) -> Pending:
+    unknown = events.c.reward.is_(None) & events.c.default_reward.is_(None)
+    is_open = events.c.active & unknown & (events.c.deadline > now)
+    query = select(
+        func.count().filter(is_open),
+        func.min(events.c.time).filter(is_open),
+        func.count().filter(events.c.reward != 0),
+    )
+    return Pending(*connection.execute(query.where(events.c.policy_id == policy_id)).one())
 
 
 def latest(

@@ -27,6 +27,7 @@ class StoredLog(NamedTuple):
 def write(database: Database, owner: str, name: str, source: IO[bytes]) -> None:
     """The owner's row must exist: chunks without one are swept away."""
     for place, data in enumerate(iter(lambda: source.read(_CHUNK_BYTES), b"")):
+        database.check_room(len(data))
         with database.writing() as connection:
             row = {"owner": owner, "name": name, "place": place, "data": data}
             connection.execute(insert(chunks), row)
@@ -70,13 +71,17 @@ def complete_log(connection: Connection, log_id: str) -> bool:
 
 
 def every_log(connection: Connection) -> list[StoredLog]:
-    query = select(logs).where(logs.c.complete).order_by(logs.c.created.desc())
+    query = select(logs).where(logs.c.complete).order_by(logs.c.created.desc(), logs.c.id)
     return [StoredLog(*row) for row in connection.execute(query)]
 
 
 def find_log(connection: Connection, log_id: str) -> StoredLog | None:
     row = connection.execute(select(logs).where(logs.c.complete, logs.c.id == log_id)).first()
     return StoredLog(*row) if row else None
+
+
+def delete_files(connection: Connection, owner: str) -> None:
+    connection.execute(delete(chunks).where(chunks.c.owner == owner))
 
 
 def delete_log(connection: Connection, log_id: str) -> bool:

@@ -51,8 +51,8 @@ def find(connection: Connection, job_id: str) -> Job | None:
     return Job(*row) if row else None
 
 
-def newest(connection: Connection, count: int, offset: int) -> list[Job]:
-    query = select(jobs).order_by(jobs.c.created.desc()).limit(count).offset(offset)
+def newest(connection: Connection, count: int | None, offset: int) -> list[Job]:
+    query = select(jobs).order_by(jobs.c.created.desc(), jobs.c.id).limit(count).offset(offset)
     return [Job(*row) for row in connection.execute(query)]
 
 
@@ -62,7 +62,8 @@ def unfinished_statuses(connection: Connection) -> list[str]:
 
 def next_up(connection: Connection, lock: bool = False) -> Job | None:
     """The oldest job that is queued, or whose lease has run out."""
-    free = or_(jobs.c.status == "queued", jobs.c.heartbeat < clock.now() - LEASE)
+    now = clock.now()  # A heartbeat from the future is from before the clock was set back.
+    free = or_(jobs.c.status == "queued", ~jobs.c.heartbeat.between(now - LEASE, now + LEASE))
     query = select(jobs).where(_UNFINISHED, free).order_by(jobs.c.created).limit(1)
     row = connection.execute(query.with_for_update(skip_locked=True) if lock else query).first()
     return Job(*row) if row else None

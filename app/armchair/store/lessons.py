@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from sqlalchemy import Connection, bindparam, select, text, update
+from sqlalchemy import Connection, bindparam, func, select, text, update
 
 from armchair.errors import Conflict, Gone, NotFound, Refusal
 from armchair.store import clock, events, policies, schema
@@ -22,6 +22,8 @@ class Report(NamedTuple):
     reward: float | None
     time: int
 
+
+_CLOCKS_MAY_DIFFER = 2 * clock.SECOND
 
 _table = schema.events
 _UPDATE = update(_table).where(_table.c.event_id == bindparam("key"))
@@ -74,9 +76,10 @@ def _apply(report: Report, event: Event, tally: Tally) -> bool:
         )
     closed = event.default_reward is not None and not event.waiting
     if closed or report.time > event.deadline:
-        wait = (event.deadline - event.time) / clock.SECOND
+        seconds = (event.deadline - event.time) / clock.SECOND
+        wait = f"wait of {seconds:g} s" if seconds > 0 else "wait"  # See `restart_waits`.
         raise Gone(
-            f"event_id: this event's wait of {wait:g} s has ended, so the reward is not learned. "
+            f"event_id: this event's {wait} has ended, so the reward is not learned. "
             "Report sooner, or use a policy with a longer reward_wait_seconds."
         )
     if report.reward is None:
@@ -101,6 +104,24 @@ def close_due(connection: Connection, now: int, count: int) -> list[Event]:
     _save(connection, due, tally)
     tally.save(connection)
     return due
+
+
+def stranded(connection: Connection, policy_id: int, now: int, count: int) -> list[str]:
+    """The ids of waiting events whose time is more than their wait ahead: the clock went back."""
+    wait = _table.c.deadline - _table.c.time
+    query = (
+        select(_table.c.event_id)
+        .where(_table.c.policy_id == policy_id, _table.c.time > now + _CLOCKS_MAY_DIFFER)
+        .where(_table.c.waiting, wait >= 0, _table.c.time - wait > now)
+    )
+    return list(connection.scalars(query.limit(count)))
+
+
+def restart_waits(connection: Connection, ids: Sequence[str], now: int) -> None:
+    """Let stranded events wait from now. Their deadline is then before their time, which stays."""
+    wait = _table.c.deadline - _table.c.time
+    some = update(_table).where(_table.c.event_id.in_(ids), wait >= 0)
+    connection.execute(some.values(deadline=wait + now))
 
 
 def _save(connection: Connection, changed: Iterable[Event], tally: Tally) -> None:
@@ -132,3 +153,14 @@ def _save(connection: Connection, changed: Iterable[Event], tally: Tally) -> Non
 def after(connection: Connection, policy_id: int, lesson: int, count: int) -> list[Event]:
     rows = connection.execute(_AFTER, {"policy": policy_id, "after": lesson, "count": count}).all()
     return [Event(*row) for row in rows]
+
+
+def latest_outcomes(
+    connection: Connection, policy_id: int, count: int, up_to: int | None = None
+) -> list[tuple[int, float]]:
+    """The time and the outcome of a policy's latest lessons, the last first."""
+    outcome = func.coalesce(_table.c.reward, _table.c.default_reward)
+    taught = _table.c.lesson.is_not(None) if up_to is None else _table.c.lesson <= up_to
+    query = select(_table.c.time, outcome).where(_table.c.policy_id == policy_id, taught)
+    rows = connection.execute(query.order_by(_table.c.lesson.desc()).limit(count))
+    return [(time, outcome) for time, outcome in rows]

@@ -14,7 +14,8 @@ FORMAT_VERSION = 1
 def migrate(database: Database) -> None:
     """Create or upgrade the tables in one transaction. Replicas that start together take turns."""
     database.make_folder()
-    with database.writing(patient=True) as connection:
+    # A server must start on a full disk too, or nothing could be deleted.
+    with database.writing(patient=True, freeing=True) as connection:
         take_turns(connection, "migrate")
         if _version(connection, database) < FORMAT_VERSION:
             _upgrade(connection)

@@ -46,6 +46,10 @@ def every(connection: Connection) -> list[Record]:
     return [Record(*row) for row in connection.execute(_LIVE)]
 
 
+def is_live(connection: Connection, policy_id: int) -> bool:
+    return connection.scalar(select(policies.c.name).where(policies.c.id == policy_id)) is not None
+
+
 def hold(connection: Connection) -> list[Record]:
     """Every policy. No other can be created, replaced or deleted until this transaction ends."""
     take_turns(connection, "policies")
@@ -99,7 +103,8 @@ def reserve_lessons(connection: Connection, policy_id: int, count: int) -> int:
 
 
 def snapshot(connection: Connection, policy_id: int) -> Snapshot | None:
-    row = connection.execute(select(snapshots).where(snapshots.c.policy_id == policy_id)).first()
+    query = select(snapshots).where(snapshots.c.policy_id == policy_id)
+    row = connection.execute(query.execution_options(binary=True)).first()
     return Snapshot(*row) if row else None
 
 

@@ -1,28 +1,50 @@
 """Copying a whole store: into a backup, or from one database to another."""
 
 import contextlib
+import os
+import sys
 import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from sqlalchemy import insert, select
+from sqlalchemy import Connection, Row, Table, insert, select
 
-from armchair.store.database import FILE_NAME, Database, locate, take_turns
+from armchair.errors import Unavailable
+from armchair.store.address import FILE_NAME, locate
+from armchair.store.database import Database, take_turns
 from armchair.store.migrate import migrate, require_current
 from armchair.store.schema import chunks, metadata, snapshots, store_format
 from bandits.errors import InputError
 
+_TABLES = [table for table in metadata.sorted_tables if table is not store_format]
 _ROWS_AT_ONCE = {snapshots: 1, chunks: 8}
 
 
+@dataclass
+class _Contents:
+    """A table's rows in brief, whatever their order. It holds within one process."""
+
+    rows: int = 0
+    checksum: int = 0
+
+    def add(self, rows: Sequence[Row[Any]]) -> None:
+        self.rows += len(rows)
+        for row in rows:
+            self.checksum += hash(tuple(repr(v) if isinstance(v, (dict, list)) else v for v in row))
+
+
 def back_up(source: Database, folder: Path) -> dict[str, int]:
-    """Write a SQLite state into `folder`. It has its name only once it is whole."""
+    """Write a SQLite state into `folder`. It has its name only once it has been read back."""
     if (folder / FILE_NAME).exists():
         raise InputError(f"{folder} already holds a state. Give a new folder.")
     require_current(source)
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder, prefix="partial-") as partial:
-        counts = _copy(source, Database(locate(Path(partial))))
+        counts = _copy(source, Database(locate(Path(partial)), one_file=True), str(folder))
         Path(partial, FILE_NAME).rename(folder / FILE_NAME)
+    _sync(folder)
     return counts
 
 
@@ -30,30 +52,68 @@ def move(source: Database, target: Database) -> dict[str, int]:
     """Copy a state that no server is using, so that nothing acknowledged is left behind."""
     require_current(source)
     with source.owned():
-        return _copy(source, target)
+        return _copy(source, Database(target.url, one_file=True), str(target))
 
 
 def describe(counts: dict[str, int]) -> str:
     return ", ".join(f"{name}: {counts[name]:,}" for name in ("policies", "events", "logs", "jobs"))
 
 
-def _copy(source: Database, target: Database) -> dict[str, int]:
-    with contextlib.closing(source), contextlib.closing(target):
-        migrate(target)
-        return _copy_rows(source, target)
+def _copy(source: Database, target: Database, place: str) -> dict[str, int]:
+    """Count the rows by table."""
+    try:
+        with contextlib.closing(source), contextlib.closing(target):
+            migrate(target)
+            copied = _copy_rows(source, target)
+            if target.file:
+                target.close()  # so that what is checked comes from the file
+                _check_file(target)
+    except Unavailable as error:
+        raise Unavailable(
+            f"The copy to {place} failed, and the state is as it was. {str(error).rstrip('.')}. "
+            "Check that there is room for the whole state, and try again."
+        ) from None
+    return {table.name: contents.rows for table, contents in copied.items()}
 
 
-def _copy_rows(source: Database, target: Database) -> dict[str, int]:
-    """Copy one moment of `source` into an empty `target`, all or nothing. Count rows by table."""
-    counts = {table.name: 0 for table in metadata.sorted_tables if table is not store_format}
-    with source.reading(frozen=True) as reader, target.writing(patient=True) as writer:
+def _copy_rows(source: Database, target: Database) -> dict[Table, _Contents]:
+    """Copy one moment of `source` into an empty `target`: all of it, read back, or nothing."""
+    copied = {table: _Contents() for table in _TABLES}
+    with target.writing(patient=True) as writer:
         take_turns(writer, "policies")
-        tables = [metadata.tables[name] for name in counts]
-        if any(writer.execute(select(table).limit(1)).first() for table in tables):
+        if any(writer.scalar(select(1).select_from(table).limit(1)) for table in _TABLES):
             raise InputError(f"{target} already holds a state. Give an empty one.")
-        for table in tables:
-            query = select(table).execution_options(yield_per=_ROWS_AT_ONCE.get(table, 500))
-            for rows in reader.execute(query).partitions():
-                writer.execute(insert(table), [row._asdict() for row in rows])
-                counts[table.name] += len(rows)
-    return counts
+        with source.reading(frozen=True) as reader:
+            for table in _TABLES:
+                for rows in _rows(reader, table):
+                    writer.execute(insert(table), [row._asdict() for row in rows])
+                    copied[table].add(rows)
+        for table in _TABLES:
+            found = _Contents()
+            for rows in _rows(writer, table):
+                found.add(rows)
+            if found != copied[table]:
+                raise Unavailable(f"Read back, the table {table.name} differs from its source.")
+    return copied
+
+
+def _rows(connection: Connection, table: Table) -> Iterator[Sequence[Row[Any]]]:
+    options = {"yield_per": _ROWS_AT_ONCE.get(table, 500), "binary": table is snapshots}
+    return connection.execute(select(table).execution_options(**options)).partitions()
+
+
+def _check_file(database: Database) -> None:
+    with database.reading() as connection:
+        verdict = connection.exec_driver_sql("PRAGMA integrity_check(1)").scalar()
+    if verdict != "ok":
+        raise Unavailable(f"Read back, the file is damaged: {verdict}.")
+
+
+def _sync(folder: Path) -> None:
+    """Make a new name in the folder outlast a power cut."""
+    if sys.platform != "win32":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -13,7 +13,7 @@ from pathlib import Path
 import bandits
 from armchair.config import Config
 from armchair.store import clock
-from armchair.store.database import FILE_NAME
+from armchair.store.address import FILE_NAME
 from armchair.store.migrate import FORMAT_VERSION
 from armchair.store.transfer import back_up
 from tests.armchair.service.helpers import (

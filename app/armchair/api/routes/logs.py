@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import Query, Request
 
 from armchair.api.bodies import allow_body, check_raw_type
+from armchair.api.paging import WholeList
 from armchair.api.routes import examples
 from armchair.api.routing import Id, TheService, api_router, example, file_body
 from armchair.config import MB
@@ -29,9 +30,9 @@ async def upload_log(
 
 
 @router.get("/v1/logs", responses=example([examples.LOG]))
-async def list_logs(service: TheService) -> list[LogState]:
+async def list_logs(service: TheService, page: WholeList) -> list[LogState]:
     """Uploads, newest first, and then the files in the operator's folder."""
-    return await service.logs.all()
+    return await page.of(service.logs.all)
 
 
 @router.get("/v1/logs/{id:path}", responses=example(examples.LOG))

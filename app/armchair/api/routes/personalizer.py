@@ -1,17 +1,21 @@
 """Azure Personalizer's rank, reward and activate."""
 
 import contextlib
+import functools
 from typing import Any
 
+from fastapi import Request
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
+from armchair.api.bodies import check_limits
 from armchair.api.problems import PERSONALIZER
 from armchair.api.routing import EventId, TheService, api_router, example
 from armchair.errors import Conflict, Gone, NotFound
 from armchair.service import Service
 from armchair.service.decisions import Choice
 from armchair.service.shapes import AS_PERSONALIZER_DID
+from armchair.service.wide import is_wide
 from bandits import spec
 from bandits.errors import InputError
 from replay.logs import personalizer
@@ -80,13 +84,13 @@ router = api_router("Personalizer", PersonalizerProblem)
 
 
 @router.post("/rank", status_code=201, responses=example(_RANKING, 201))
-async def rank(body: RankBody, service: TheService) -> Ranking:
+async def rank(body: RankBody, service: TheService, request: Request) -> Ranking:
     """Rank actions: the chosen one first, then by score, then the excluded ones."""
     excluded = set(body.excluded_actions or ())
     offered = [action for action in body.actions if action.id not in excluded]
     if not offered:
         raise InputError("excludedActions: every action is excluded. Leave at least one.")
-    choice = await _choose(service, body, offered)
+    choice = await _choose(service, body, offered, is_wide(await request.body()))
     chances = dict(zip(choice.scores, choice.probabilities, strict=True))
     order = sorted(chances, key=lambda arm: (arm != choice.arm, -choice.scores[arm]))
     order += [action.id for action in body.actions if action.id in excluded]
@@ -111,15 +115,17 @@ async def activate_event(event_id: EventId, service: TheService) -> None:
         await service.decisions.activate(event_id)
 
 
-async def _choose(service: Service, body: RankBody, offered: list[Action]) -> Choice:
+async def _choose(service: Service, body: RankBody, offered: list[Action], wide: bool) -> Choice:
     name = service.config.personalizer_policy
 
     async def choose() -> Choice:
         paired = await service.decisions.uses_arm_features(name)
+        read = functools.partial(_features, body.context_features, offered, paired)
+        context, arms = await service.wide.run(read) if wide else read()
         return await service.decisions.choose(
             name,
-            personalizer.public(body.context_features),
-            [_arm(action, paired) for action in offered],
+            context,
+            arms,
             body.event_id or None,
             ranking=True,
             deferred=bool(body.defer_activation),
@@ -130,6 +136,14 @@ async def _choose(service: Service, body: RankBody, offered: list[Action]) -> Ch
     with contextlib.suppress(Conflict):  # The operator has created it meanwhile.
         await service.policies.create(name, spec.parse("auto"), AS_PERSONALIZER_DID)
     return await choose()
+
+
+def _features(context: Any, offered: list[Action], with_identity: bool) -> tuple[Any, list[Any]]:
+    """The context and the arms, as the reader of Personalizer's exports would give them."""
+    context, arms = personalizer.public(context), [_arm(each, with_identity) for each in offered]
+    # Texts have become words, each of which is a value.
+    check_limits({"contextFeatures": context, "actions": arms}, "body")
+    return context, arms
 
 
 def _arm(action: Action, with_identity: bool) -> dict[str, Any]:

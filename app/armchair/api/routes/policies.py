@@ -1,5 +1,6 @@
 """Live policies."""
 
+from collections.abc import AsyncIterator
 from datetime import datetime
 from typing import Annotated, Any
 
@@ -8,6 +9,7 @@ from fastapi.responses import StreamingResponse
 from pydantic import ConfigDict, Field
 
 from armchair.api.bodies import allow_body, check_raw_type
+from armchair.api.paging import WholeList
 from armchair.api.routes import examples
 from armchair.api.routing import (
     PolicyName,
@@ -20,6 +22,7 @@ from armchair.api.routing import (
 from armchair.config import MB
 from armchair.service.shapes import Period, PolicyState, Serving
 from bandits import spec
+from bandits.errors import InputError
 
 router = api_router("Policies")
 
@@ -81,8 +84,9 @@ async def create_policy(
 
 
 @router.get("/v1/policies", responses=example([examples.POLICY]))
-async def list_policies(service: TheService) -> list[PolicyState]:
-    return await service.policies.all()
+async def list_policies(service: TheService, page: WholeList) -> list[PolicyState]:
+    """In order of name."""
+    return await page.of(service.policies.all)
 
 
 @router.get("/v1/policies/{name}", responses=example(examples.POLICY))
@@ -113,7 +117,7 @@ async def export_log(
 ) -> Response:
     """The decisions from `since` up to `until`, as JSON Lines that `armchair replay` reads."""
     lines = await service.policies.export(name, since, until)
-    return StreamingResponse(lines, media_type=_JSON_LINES)
+    return StreamingResponse(_marked_if_cut(lines), media_type=_JSON_LINES)
 
 
 @router.get("/v1/policies/{name}/history", responses=example([examples.PERIOD]))
@@ -147,3 +151,13 @@ async def upload_model(
     created = await service.policies.install(name, await request.body(), options, options.replace)
     response.status_code = 201 if created else 200
     return await service.policies.get(name)
+
+
+async def _marked_if_cut(lines: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
+    """The connection is broken off too, but neither a proxy nor a saved file need show that."""
+    try:
+        async for part in lines:
+            yield part
+    except InputError as error:
+        yield f"INCOMPLETE: {error}\n".encode()
+        raise

@@ -6,6 +6,7 @@ from fastapi import Body, Query, Response
 from fastapi.responses import HTMLResponse
 from pydantic import ConfigDict, Field
 
+from armchair.api.paging import FirstHundred
 from armchair.api.routes import examples
 from armchair.api.routes.policies import CREATED_OR_NOT, MODEL_FILE, InstallOptions
 from armchair.api.routing import Id, TheService, api_router, example
@@ -40,13 +41,9 @@ async def submit_replay(
 
 
 @router.get("/v1/replays", responses=example([examples.JOB]))
-async def list_replays(
-    service: TheService,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
-    offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
-) -> list[JobState]:
+async def list_replays(service: TheService, page: FirstHundred) -> list[JobState]:
     """Newest first, without their results."""
-    return await service.replays.all(limit, offset)
+    return await page.of(service.replays.all)
 
 
 @router.get("/v1/replays/{id}", responses=example(examples.DONE_JOB))
