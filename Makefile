@@ -9,7 +9,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 # The tests start hundreds of processes, and each would else compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test quick kernels lint bench clean
+.PHONY: demo install test quick lowest kernels lint bench clean
 
 demo: $(VENV)/installed
 	mkdir -p build
@@ -26,6 +26,16 @@ test: kernels
 quick: kernels
 	$(PYTEST) --quiet -m 'not slow'
 
+# The tests on the oldest versions that pyproject.toml allows. Those libraries warn of each other.
+lowest:
+	$(PYTHON) -m venv .venv-lowest
+	grep -oE '[a-z-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/(\[.*\])?>=/==/' \
+		> .venv-lowest/constraints.txt
+	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/constraints.txt \
+		--editable '.[dev,dask,postgres,traffic]'
+	OPENBLAS_NUM_THREADS=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest --quiet \
+		-W ignore::DeprecationWarning
+
 kernels: $(VENV)/installed-dev
 	$(BIN)/python -m tests.compile_kernels
 
@@ -40,7 +50,7 @@ bench: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.compare
 
 clean:
-	rm -rf build $(VENV) .venv-peers
+	rm -rf build $(VENV) .venv-peers .venv-lowest
 
 # The pip that comes with Python 3.11 takes more than twice as long to find the packages.
 $(BIN)/pip:

@@ -33,7 +33,8 @@ def wait_for(condition, seconds=300):
 class Server:
     """`armchair serve` in a process of its own. Settings are given as ARMCHAIR_* variables."""
 
-    def __init__(self, folder, **settings):
+    def __init__(self, folder, command=(sys.executable, "-m", "armchair", "serve"), **settings):
+        self._command = command
         Path(folder).mkdir(parents=True, exist_ok=True)
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
@@ -48,8 +49,7 @@ class Server:
     def launch(self):
         environment = {**os.environ, **self._environment}
         with self.log_file.open("a") as log:
-            command = [sys.executable, "-m", "armchair", "serve"]
-            self.process = subprocess.Popen(command, env=environment, stderr=log)
+            self.process = subprocess.Popen(self._command, env=environment, stderr=log)
         return self
 
     def ready(self):

@@ -26,9 +26,10 @@ from tests.armchair.service.helpers import (
 class Load:
     """Each choice goes to one server, and its reward to any. Unanswered requests are sent again."""
 
-    def __init__(self, urls, clients=6):
+    def __init__(self, urls, clients=6, name="home", may_be_late=False):
         self.choices, self.rewards, self.faults = {}, {}, []
-        self._urls = urls
+        self._urls, self._name = urls, name
+        self._may_be_late = may_be_late
         self._stopping = threading.Event()
         self._threads = [threading.Thread(target=self._run, args=[n]) for n in range(clients)]
 
@@ -58,6 +59,8 @@ class Load:
                         answer = client.post(generator.choice(self._urls) + path, json=body)
                         if answer.is_success:
                             return answer
+                        if answer.status_code == 410 and self._may_be_late:
+                            return None
                         if answer.status_code != 503:
                             self.faults.append((path, answer.status_code, answer.text))
                             return None
@@ -65,9 +68,9 @@ class Load:
                 return None
 
             for number in range(10**7):
-                event_id, context = f"{seed}-{number}", visitor(generator)
+                event_id, context = f"{self._name}:{seed}-{number}", visitor(generator)
                 body = {"context": context, "arms": ARMS, "event_id": event_id}
-                if not (answer := post("/v1/policies/home/choose", body)):
+                if not (answer := post(f"/v1/policies/{self._name}/choose", body)):
                     return
                 choice = self.choices[event_id] = answer.json()
                 value = int(generator.random() < click_rate(context, choice["arm"]))
@@ -75,27 +78,33 @@ class Load:
                     self.rewards[event_id] = value
 
 
-def audit(load, client):
+def audit(load, client, name="home"):
     """Check that all that was acknowledged is there once, and return the log by event id."""
     assert not load.faults
-    lines = export(client)
+    lines = export(client, name)
     log = {line["event_id"]: line for line in lines}
     for event_id, choice in load.choices.items():
         assert all(log[event_id][key] == choice[key] for key in ("arm", "probability"))
     assert {event_id: log[event_id]["reward"] for event_id in load.rewards} == load.rewards
     rewarded = sum(line["reward"] is not None for line in lines)
-    seen = state(client)
+    seen = state(client, name)
     assert (seen["decisions"], len(log)) == (len(lines), len(lines))
-    assert (seen["rewards"], seen["learned"]) == (rewarded, rewarded)
+    assert seen["learned"] == rewarded
+    assert seen["rewards"] == rewarded or seen["default_reward"] is not None
     return log
 
 
-def teach_in_order(client, log, **store):
-    """Give another server the same lessons, in the order in which the store numbered them."""
+def lesson_order(**store):
+    """The ids of the events that were learned, in the order in which the store numbered them."""
     query = select(events.c.event_id).where(events.c.lesson.is_not(None)).order_by(events.c.lesson)
     database = Config(**store).open_database()
     with contextlib.closing(database), database.reading() as connection:
-        order = list(connection.scalars(query))
+        return list(connection.scalars(query))
+
+
+def teach_in_order(client, log, **store):
+    """Give another server the same lessons, in the same order."""
+    order = lesson_order(**store)
     assert sorted(order) == sorted(key for key, line in log.items() if line["reward"] is not None)
     for event_id in order:
         line = log[event_id]
