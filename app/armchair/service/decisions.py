@@ -127,7 +127,7 @@ class Decisions:
         return Choice(event_id, decision.arm, event.probability, scores, runtime_ms, probabilities)
 
     async def uses_arm_features(self, name: str) -> bool:
-        return (await self._registry.ready(name)).model.settings.needs_arm_features
+        return (await self._registry.ready(name)).model.settings.reads_arm_features
 
     async def reward(self, event_id: str, reward: float) -> None:
         """Return once the reward is durable and, if it is learned on arrival, learned here."""
