@@ -40,6 +40,7 @@ class Keywords(ReadKeywords, ResourceKeywords, total=False):
     estimator: str | None
     bootstrap: int
     segments: bool
+    fit_propensity: bool
     assume: str | Sequence[str]
 
 

@@ -33,7 +33,7 @@ class Options(ReadOptions):
     estimator: Name = Field(
         None,
         description=f"One of {', '.join(ESTIMATORS)}. "
-        "Default: replay where it is valid, else snips.",
+        "Default: replay where it is valid, dr with --fit-propensity, else snips.",
     )
     bootstrap: Count = Field(
         0,
@@ -43,6 +43,11 @@ class Options(ReadOptions):
         description="Also run this many replicates of bootstrapped replay.",
     )
     segments: bool = Field(False, description="Also give results by segment of the context.")
+    fit_propensity: bool = Field(
+        False,
+        title="Fit the propensities",
+        description="Estimate the propensities from the context and the time.",
+    )
     assume: Annotated[tuple[str, ...], Metavar("NAME")] = Field(
         (), title="Overrule checks", description="Overrule a failed check of this name."
     )

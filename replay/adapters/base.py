@@ -24,6 +24,10 @@ class Adapter:
         """The arguments mean what they do in `CompiledPolicy.replay`."""
         raise NotImplementedError
 
+    def knows_every_chance(self, events: Events) -> bool:
+        """Whether `replay` can average `predictions`."""
+        return True
+
     def warm_up(self) -> None:
         """Do what should not count as the policy's runtime."""
 

@@ -88,7 +88,7 @@ class OwnObject(Candidate):
             return copy.deepcopy(self.policy)
         except Exception as error:
             raise InputError(
-                f"{self.name}: seeds and bootstraps need copies of this policy, and copying it "
+                f"{self.name}: this run needs copies of the policy, and copying it "
                 f"failed ({error}). Name its class instead, as {OWN_CLASS}module.Class."
             ) from error
 

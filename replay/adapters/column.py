@@ -79,3 +79,6 @@ class ChanceAdapter(Adapter):
         firsts = np.cumsum(events.pool_sizes) - events.pool_sizes
         expected = np.add.reduceat(events.spreads[self._column] * predictions, firsts)
         return Replayed(chance, chance > 0, expected)
+
+    def knows_every_chance(self, events: Events) -> bool:
+        return self._column in events.spreads

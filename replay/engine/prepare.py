@@ -6,30 +6,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from bandits import Limits, create
 from replay.diagnostics.checks import Checks
 from replay.diagnostics.profile import Profile
 from replay.diagnostics.segments import Segments
+from replay.engine.models import Models
 from replay.engine.run import Plan
 from replay.engine.steps import Step
 from replay.engine.thinning import Thinning
 from replay.logs import Log
-from replay.slices import cut, join, predictions_for
+from replay.slices import cut, join
 
-_MAX_PREDICTIONS = 1 << 20  # in one step
 _SAMPLE = 4096  # the first events, from which the segments are chosen
 
 
-def prepare(log: Log, profile: Profile, checks: Checks, plan: Plan) -> Iterator[Step]:
-    steps = _profiled(log, profile, checks)
-    if any(estimator.needs_model for estimator in plan.estimators.values()):
-        steps = _with_predictions(steps, plan.memory_mb)
+def prepare(
+    log: Log, profile: Profile, checks: Checks, plan: Plan, models: Models
+) -> Iterator[Step]:
+    steps = _profiled(log, profile, checks, models)
+    if models.are_needed:
+        steps = models.with_predictions(steps)
     return _with_segments(steps, profile.segments) if plan.segments else steps
 
 
-def _profiled(log: Log, profile: Profile, checks: Checks) -> Iterator[Step]:
+def _profiled(log: Log, profile: Profile, checks: Checks, models: Models) -> Iterator[Step]:
     thinning = Thinning()
-    for events, others in log.with_others():
+    models.fit()
+    for logged, others in log.with_others():
+        events = models.with_propensities(logged, profile.tally.entries)
         checks.add(events, others)
         first = profile.tally.entries
         weights = np.ones(len(events)) if events.weights is None else events.weights
@@ -51,15 +54,6 @@ def _profiled(log: Log, profile: Profile, checks: Checks) -> Iterator[Step]:
             chance,
             teachable,
         )
-
-
-def _with_predictions(steps: Iterator[Step], memory_mb: int) -> Iterator[Step]:
-    model = create("auto", limits=Limits(memory_mb=memory_mb, forget=True))
-    for whole in steps:
-        for step in whole.with_offers_up_to(_MAX_PREDICTIONS):
-            predictions = model.predict_then_learn(step.events.batch)
-            predicted = predictions_for(step.events, predictions, step.events.shown)
-            yield replace(step, predictions=predictions, predicted=predicted)
 
 
 def _with_segments(steps: Iterator[Step], segments: Segments) -> Iterator[Step]:

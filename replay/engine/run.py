@@ -17,6 +17,7 @@ from replay.estimators import in_use
 from replay.estimators.base import Estimator, Outcome
 from replay.estimators.moments import add_events
 from replay.estimators.tally import Tally
+from replay.learn.overlap import Stranded
 
 _NO_MODEL = np.empty(0)
 _ORDER_IS_LOST = (
@@ -67,6 +68,7 @@ class Track:
         self.breakdowns = {each.series[0]: Breakdown() for each in estimators}
         self.lessons: int | None = None  # None for a policy that does not learn
         self.reruns: list[Track] = []  # of a learner in a close call
+        self.stranded = Stranded()
         self.seconds = 0.0
         self.warnings: list[str] = []
         self.error: str | None = None  # why the pass did not finish
@@ -98,6 +100,11 @@ class Run:
         self.track.lessons = 0 if adapter.learns else None
         return adapter
 
+    @cached_property
+    def _twin(self) -> Adapter:
+        """It chooses as the policy does, but averages the gaps in place of the predictions."""
+        return self.candidate.for_reruns().start(self._seed, self._plan.memory_mb)
+
     def advance(self, whole: Step, tick: Tick) -> None:
         """Replay the next step, telling `tick` how many of its events are done."""
         adapter, track = self.adapter, self.track
@@ -110,6 +117,9 @@ class Run:
         for start, stop in self._pacer.slices(len(whole)):
             tick(start)
             step = whole.cut(start, stop)
+            if step.gaps is not None and adapter.knows_every_chance(step.events):
+                twin = self._twin.replay(step.events, step.first, None, step.teachable, step.gaps)
+                track.stranded.add(step.events, step.first, twin.expected)
             chance, matched, expected = adapter.replay(
                 step.events, step.first, None, step.teachable, step.predictions
             )

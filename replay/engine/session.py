@@ -12,6 +12,7 @@ from bandits.errors import InputError
 from replay.adapters.candidates import Candidate, FromColumn
 from replay.diagnostics.checks import Checks
 from replay.diagnostics.profile import Profile
+from replay.engine.models import Models
 from replay.engine.pacing import Tick
 from replay.engine.pipeline import Pipeline
 from replay.engine.prepare import prepare
@@ -42,7 +43,8 @@ class Session(contextlib.ExitStack):
         super().__init__()
         self._began = time.perf_counter()
         self.options, self._resources = options, resources
-        self.plan = Plan(options.estimator, options.segments, resources.memory_mb)
+        estimator = options.estimator or ("dr" if options.fit_propensity else None)
+        self.plan = Plan(estimator, options.segments, resources.memory_mb)
         self.profile = Profile()
         self._progress, self._done = progress or (lambda share: None), 0.0
         self._work = passes
@@ -53,7 +55,8 @@ class Session(contextlib.ExitStack):
             wanted = [each.column for each in columns if each.of_chances == of_chances]
             reading[option] = tuple(dict.fromkeys([*reading[option], *wanted]))
         self.log = open_log(sources, ReadOptions(**reading))
-        self.checks = Checks(self.log, options.assume)
+        self.checks = Checks(self.log, options.assume, options.fit_propensity)
+        self._models = Models(self.log, self.checks, self.plan, options.fit_propensity)
 
     @cached_property
     def workers(self) -> Workers:
@@ -81,6 +84,7 @@ class Session(contextlib.ExitStack):
             track = outcome if isinstance(outcome, Track) else Track(runs[place][0].name)
             if isinstance(outcome, Exception):
                 track.error = cause_of(outcome)
+            self._models.check_overlap(track)
             yield place, track
 
     def perform(
@@ -109,7 +113,7 @@ class Session(contextlib.ExitStack):
         trace: Path | None,
         keep: bool,
     ) -> list[Run]:
-        steps, self._is_copied = prepare(self.log, profile, checks, self.plan), keep
+        steps, self._is_copied = prepare(self.log, profile, checks, self.plan, self._models), keep
         try:
             return self._side_by_side(
                 record(steps, self._copy) if keep else steps, candidates, trace
@@ -121,7 +125,7 @@ class Session(contextlib.ExitStack):
     def _make_copy(self) -> None:
         """For passes that could not be foreseen, read the log a second time."""
         if not self._is_copied:
-            self._read(Profile(), Checks(self.log, self.options.assume), [], None, keep=True)
+            self._read(Profile(), Checks(self.log), [], None, keep=True)
 
     @cached_property
     def _copy(self) -> Path:
@@ -148,6 +152,8 @@ class Session(contextlib.ExitStack):
             Pipeline(steps, runs).run(self._resources.cores, self._stage(max(len(runs), 1)))
             if trace:
                 trace.write([run.track.error is None for run in runs])
+        for run in runs:
+            self._models.check_overlap(run.track)
         return runs
 
     def _stage(self, work: float) -> Tick:

@@ -36,6 +36,7 @@ class Step:
     predictions: Vector | None = None  # the reward model's, for every arm on offer
     predicted: Vector | None = None  # and for the shown arm
     segments: Indices | None = None
+    gaps: Vector | None = None  # 1 for each arm on offer whose fitted chance is near 0
 
     def __len__(self) -> int:
         return len(self.events)
@@ -48,9 +49,10 @@ class Step:
             for name in PER_EVENT
             if (array := getattr(self, name)) is not None
         }
-        if self.predictions is not None:
-            sizes = self.events.pool_sizes
-            parts["predictions"] = self.predictions[sizes[:start].sum() : sizes[:stop].sum()]
+        for name in ("predictions", "gaps"):
+            if (per_offer := getattr(self, name)) is not None:
+                sizes = self.events.pool_sizes
+                parts[name] = per_offer[sizes[:start].sum() : sizes[:stop].sum()]
         return replace(
             self, events=cut(self.events, start, stop), first=self.first + start, **parts
         )

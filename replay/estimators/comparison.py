@@ -97,9 +97,7 @@ class Comparison(NamedTuple):
 
 
 def compare(first: Estimate, second: Estimate, log: Sums) -> Comparison:
-    one, other = first.errors, second.errors
-    if log.dealing is Dealing.IN_TURN:
-        one, other = _noise(one, log.weights), _noise(other, log.weights)
+    one, other = noise(first.errors, log), noise(second.errors, log)
     one_size, other_size = math.sqrt(np.sum(one * one)), math.sqrt(np.sum(other * other))
     if not one_size * other_size:
         return Comparison(first, second, 0.0)
@@ -113,11 +111,13 @@ def compare(first: Estimate, second: Estimate, log: Sums) -> Comparison:
     return Comparison(first, second, correlation, (CELLS - 1) * periods)
 
 
-def _noise(errors: Matrix, cell_sizes: Matrix) -> Matrix:
+def noise(errors: Matrix, log: Sums) -> Matrix:
     """Errors less their period's mean, since drift over time is no part of the sampling error."""
-    shares = cell_sizes / cell_sizes.sum(axis=1, keepdims=True)
-    noise: Matrix = errors - shares * errors.sum(axis=1, keepdims=True)
-    return noise
+    if log.dealing is not Dealing.IN_TURN:
+        return errors
+    shares = log.weights / log.weights.sum(axis=1, keepdims=True)
+    steady: Matrix = errors - shares * errors.sum(axis=1, keepdims=True)
+    return steady
 
 
 def _margins(estimate: Estimate, z: float) -> tuple[float, float]:

@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-from bandits.arrays import Vector
-from replay.estimators.base import Bounded, Estimate, Estimator, Evidence, Outcome
-from replay.estimators.dr import DR
+from replay.estimators.base import Bounded, Estimate, Estimator, Evidence
+from replay.estimators.dr import DR, modelled
 from replay.estimators.intervals import Z95, Clustering
 
 
@@ -22,14 +21,10 @@ class _Stretched(NamedTuple):
         return self._replace(unbiased=self.unbiased.clustered(users))
 
 
-def modelled(outcome: Outcome) -> tuple[Vector, Vector]:
-    return outcome.event_weights, outcome.expected
-
-
 def estimate(evidence: Evidence) -> Estimate:
     robust = DR.estimate(evidence)
     value = evidence.series[modelled].moments.mean
     return robust._replace(interval=_Stretched(value, robust.interval))
 
 
-DM = Estimator((*DR.series, modelled), estimate, needs_model=True)
+DM = Estimator(DR.series, estimate, needs_model=True)

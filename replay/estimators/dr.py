@@ -1,30 +1,61 @@
-"""Doubly robust: a reward model, corrected by its weighted errors (Dudík, Langford and Li, 2011).
+"""Doubly robust: SNIPS, corrected by a reward model (after Dudík, Langford and Li, 2011).
 
-The model has learned from earlier events only, so the estimate is unbiased however poor it is.
+The model's figures can be averaged in two ways: over the shown arms with SNIPS's weights, and over
+the policy's own choices. The two differ by chance alone, however poor the model is. As far as that
+difference moves with SNIPS's error, it is taken off: a control variate. A coefficient of 1 gives
+the usual self-normalised DR, 0 gives SNIPS, and the one in use leaves the least variance.
 """
 
-from bandits.arrays import Vector
+from dataclasses import replace
+
+import numpy as np
+
+from bandits.arrays import Matrix, Vector
 from replay.estimators.base import Estimate, Estimator, Evidence, Outcome, weighted
-from replay.estimators.intervals import mean_interval
+from replay.estimators.comparison import noise
+from replay.estimators.intervals import ratio_interval
+from replay.estimators.tally import Sums
+
+_MAX_COEFFICIENT = 1.5  # Trees that stop early understate what they found.
+# A model may be right on n events by luck. This many events' worth of its gain is not believed,
+# which leaves an interval of about 3 ÷ n around a model that never erred: the rule of three.
+_LUCKY_EVENTS = 8.0
 
 
-def residuals(outcome: Outcome) -> tuple[Vector, Vector]:
-    return outcome.weights, outcome.rewards - outcome.predicted
+def predicted(outcome: Outcome) -> tuple[Vector, Vector]:
+    return outcome.weights, outcome.predicted
 
 
-def corrected(outcome: Outcome) -> tuple[Vector, Vector]:
-    weights, errors = residuals(outcome)
-    return outcome.event_weights, outcome.expected + weights / outcome.event_weights * errors
+def modelled(outcome: Outcome) -> tuple[Vector, Vector]:
+    return outcome.event_weights, outcome.expected
 
 
 def estimate(evidence: Evidence) -> Estimate:
-    terms, errors = evidence.series[corrected], evidence.series[residuals].moments
-    moments, value, total = evidence.series[weighted].moments, terms.moments.mean, terms.moments.w
-    # Add what is missing if the model happened to be right on the heavy events.
-    spared = max(evidence.scale.evenness * errors.ww * errors.wrr / errors.w - errors.wwrr, 0.0)
-    variance = (terms.moments.scatter + spared) / total**2
-    interval = mean_interval(value, variance, moments, evidence.scale, total, evidence.unseen)
-    return Estimate(interval, moments.ess, terms.rewards - value * terms.weights)
+    rewards, shown, chosen = (evidence.series[each] for each in (weighted, predicted, modelled))
+    errors, control = _errors(rewards), _errors(shown) - _errors(chosen)
+    coefficient, left = _best_coefficient(noise(errors, evidence.log), noise(control, evidence.log))
+    sums, scale = rewards.moments, evidence.scale
+    snips = ratio_interval(sums, scale, evidence.unseen)
+    value = snips.value - coefficient * (shown.moments.mean - chosen.moments.mean)
+    left += (1 - left) * min(_LUCKY_EVENTS / sums.ess, 1.0)
+    interval = replace(
+        snips, value=min(max(value, scale.low), scale.high), variance=left * snips.variance
+    )
+    return Estimate(interval, sums.ess, errors - coefficient * control, 1.0)
 
 
-DR = Estimator((weighted, residuals, corrected), estimate, needs_model=True)
+def _errors(sums: Sums) -> Matrix:
+    """Each cell's part in the error of a weighted mean."""
+    return (sums.rewards - sums.moments.mean * sums.weights) / sums.moments.w
+
+
+def _best_coefficient(errors: Matrix, control: Matrix) -> tuple[float, float]:
+    """By least squares, with the share of the variance that it leaves."""
+    before, spread = float(np.sum(errors**2)), float(np.sum(control**2))
+    if not before or spread <= 1e-18 * before:
+        return 0.0, 1.0
+    coefficient = min(max(float(np.sum(errors * control)) / spread, 0.0), _MAX_COEFFICIENT)
+    return coefficient, float(np.sum((errors - coefficient * control) ** 2)) / before
+
+
+DR = Estimator((weighted, predicted, modelled), estimate, needs_model=True)

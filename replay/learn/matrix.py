@@ -11,6 +11,7 @@ from scipy import sparse
 from bandits.arrays import Indices, Keys, Offsets, Vector
 from bandits.batch import Sparse
 from replay.events import Events
+from replay.learn.draws import draws, sampling_draws
 from replay.slices import join
 
 Features = Any  # a row of 64-bit numbers for each thing: a NumPy array, or SciPy's `csr_matrix`
@@ -19,7 +20,7 @@ _PER_EVENT = ("rewards", "propensities", "weights", "counts", "users", "times", 
 _BYTES_AN_EVENT, _BYTES_A_VALUE, _BYTES_A_NAME = 80, 12, 100
 _DENSE_FROM = 0.25  # the share of cells that are filled
 _SHRINK = 0.8  # of a sample that has outgrown its budget
-_SAMPLING, _FOLDING = 1, 2  # keep the two kinds of draw apart
+_FOLDING = 2  # keeps these draws apart from those that pick the sample
 
 
 @dataclass(frozen=True)
@@ -159,14 +160,6 @@ def side_by_side(*parts: Features) -> Features:
     return np.hstack(tables, dtype=np.float64)
 
 
-def draws(keys: Keys, stream: int) -> Vector:
-    """A number in [0, 1) for each key: `bandits.draws.uniform(mix(key, stream))`, for arrays."""
-    bits = keys.astype(np.uint64) + np.uint64((stream + 1) * 0x9E3779B97F4A7C15 % 2**64)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.asarray(((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) / 2.0**53)
-
-
 class _Piece(NamedTuple):
     events: Events
     per_event: dict[str, Any]
@@ -184,7 +177,7 @@ class _Piece(NamedTuple):
     def thinned(self, share: float) -> "_Piece":
         """The events whose draw is below the share, without what only the others used."""
         events = self.events
-        kept = np.flatnonzero(draws(self.per_event["order"], _SAMPLING) < share)
+        kept = np.flatnonzero(sampling_draws(self.per_event["order"]) < share)
         used_pools, pools = np.unique(events.pools[kept], return_inverse=True)
         sizes = np.diff(events.pool_starts)[used_pools]
         offered = events.pool_items[_spans(events.pool_starts[used_pools], sizes)]
@@ -216,7 +209,7 @@ def _per_event(events: Events, first: int) -> dict[str, Any]:
         "users": order,
         "times": order.astype(np.float64),
     }
-    stated = {name: each for name in defaults if (each := getattr(events, name, None)) is not None}
+    stated = {name: each for name in defaults if (each := getattr(events, name)) is not None}
     return {"rewards": events.rewards, "order": order, **defaults, **stated}
 
 

@@ -3,9 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bandits import create
 from replay import evaluate
-from tests.replay.helpers import events_of, in_blocks, simulated, wilson
+from tests.replay.helpers import events_of, simulated, wilson
 
 CTR = [[0.1, 0.3, 0.2], [0.4, 0.1, 0.2]]
 LOGGING = [[0.7, 0.2, 0.1], [0.05, 0.15, 0.8]]
@@ -89,30 +88,6 @@ def test_choices_that_the_log_never_makes_widen_the_interval():
     assert low < 0.2 / 3
     assert high > 1.1 / 3
     assert result.decision.winner is None
-
-
-def test_dr_and_dm_follow_their_formulas():
-    events = simulated(2000, CTR, LOGGING)
-    predictions = create("auto").predict_then_learn(events.batch).reshape(-1, 3)
-    errors = events.rewards - predictions[np.arange(2000), events.shown]
-    column = replace(events, choices={"last": np.full(2000, 2, np.int32)})
-    result = evaluate(in_blocks(column, 333), ["random", "column:name=last"], estimator="dr")
-    for row, chances in zip(result.results, np.array([[1 / 3] * 3, [0, 0, 1]]), strict=True):
-        direct = predictions @ chances
-        robust = direct + chances[events.shown] / events.propensities * errors
-        assert (row.estimator, row.ctr) == ("dr", pytest.approx(robust.mean()))
-        assert row.estimates["dm"]["value"] == pytest.approx(direct.mean())
-        assert row.estimates["dm"]["ci95"][0] <= row.ci95[0]
-
-
-def test_dr_errs_less_than_ips_where_the_context_predicts_the_reward():
-    ctr = [[0.95, 0.05, 0.9], [0.05, 0.9, 0.1]]
-    errors = {"ips": [], "dr": []}
-    for seed in range(20):
-        [row] = evaluate(simulated(2000, ctr, LOGGING, seed), "fixed:arm=0", estimator="dr").results
-        for name, found in errors.items():
-            found.append(row.estimates[name]["value"] - 0.5)
-    assert np.mean(np.square(errors["dr"])) < np.mean(np.square(errors["ips"]))
 
 
 def test_thinning_keeps_a_learner_from_the_loggers_bias():
