@@ -6,12 +6,17 @@ Run as `python -m benchmarks.coverage [LOGS]`.
 import math
 import statistics
 import sys
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from bandits import create
 from replay import evaluate
+from replay.events import Events
+from tests.replay import hard_logs
 from tests.replay.helpers import simulated, wilson
 
 HALVING = 0.5 ** np.arange(10)
@@ -114,6 +119,83 @@ def overlapping(logs: int, shared: float = 0.9) -> tuple[float, float]:
     return declared / logs, held / logs
 
 
+class Kind(NamedTuple):
+    log: Callable[[int], Events]  # from a seed
+    truth: float  # of both candidates
+    policy: str = "fixed:arm={}"
+
+
+KINDS = {
+    "400 users who keep their arm": Kind(hard_logs.returning, 0.1),
+    "400 users who see both arms": Kind(partial(hard_logs.returning, keep_arm=False), 0.1),
+    "2,000 users, some far more active": Kind(
+        partial(hard_logs.returning, users=2000, uneven=1.0), 0.1
+    ),
+    "20 users who keep their arm": Kind(partial(hard_logs.returning, users=20), 0.1),
+    "A tenth of non-clicks kept": Kind(hard_logs.thinned, 0.01),
+    "The same for one arm only": Kind(partial(hard_logs.thinned, ctr=0.2, kept=(0.1, 1)), 0.2),
+    "Weights unrelated to clicks": Kind(hard_logs.surveyed, 0.04),
+    "Stochastic candidates": Kind(hard_logs.stochastic, 0.16, "column:probability={}"),
+    "Revenue, σ = 1.5": Kind(hard_logs.revenue, 0.03),
+    "Revenue, σ = 2.5": Kind(partial(hard_logs.revenue, sigma=2.5), 0.03),
+}
+
+
+class Soundness(NamedTuple):
+    """Widths are medians, over the 3.92 standard deviations that the estimates really have."""
+
+    held: float
+    width: float
+    gap_held: float  # for the difference between the two candidates
+    gap_width: float
+    warned: float  # of heavy tails
+
+
+def soundness(kind: Kind, logs: int, estimator: str | None = None) -> Soundness:
+    policies = [kind.policy.format(number) for number in (0, 1)]
+    own, gaps, warned = [], [], 0
+    for seed in range(logs):
+        result = evaluate(kind.log(seed), policies, estimator=estimator, threads=1)
+        first, second = result.results
+        gap = first.versus_leader or second.versus_leader
+        own.append([first.ctr, *first.ci95])
+        gaps.append([gap["difference"], *gap["ci95"]])
+        warned += any("heavy a tail" in warning for warning in result.warnings)
+    return Soundness(*_judged(own, kind.truth), *_judged(gaps, 0.0), warned / logs)
+
+
+def _judged(rows: list[list[float]], truth: float) -> tuple[float, float]:
+    values, lows, highs = np.array(rows).T
+    spread = math.sqrt(np.mean((values - truth) ** 2))
+    return np.mean((lows <= truth) & (truth <= highs)), np.median(highs - lows) / (3.92 * spread)
+
+
+RIVALS: dict[str, Callable[[int], list]] = {
+    "`egreedy` and a copy with another seed": lambda seed: [
+        create("egreedy", seed=2 * seed + copy) for copy in (0, 1)
+    ],
+    "`thompson` and a copy with another seed": lambda seed: [
+        create("thompson", seed=2 * seed + copy) for copy in (0, 1)
+    ],
+    "`linucb` with κ = 0.1 and 0.101": lambda _: ["linucb:kappa=0.1", "linucb:kappa=0.101"],
+    "`ucb` with κ = 0.1 and 0.101": lambda _: ["ucb:kappa=0.1", "ucb:kappa=0.101"],
+    "`auto` and `egreedy`, which ignores the context": lambda _: ["auto", "egreedy"],
+    "`egreedy` with ε = 0.1 and 0.9": lambda _: ["egreedy:epsilon=0.1", "egreedy:epsilon=0.9"],
+}
+
+
+def learners(rivals: Callable[[int], list], logs: int, events: int = 40_000) -> tuple[float, float]:
+    """How often the two runs surely differ, event by event; and how often a winner is named."""
+    ctr = [np.roll([0.14, 0.11, 0.08, 0.05, 0.02], group // 2) for group in range(4)]
+    differ = declared = 0
+    for seed in range(logs):
+        result = evaluate(simulated(events, ctr, seed=seed), rivals(seed), seed, threads=1)
+        [gap] = [row.versus_leader for row in result.results if row.versus_leader]
+        differ += gap["significant"] or any("may be luck" in each for each in result.warnings)
+        declared += result.decision.winner is not None
+    return differ / logs, declared / logs
+
+
 def main(logs: int = 1000) -> None:
     print(f"| {logs:,} logs each | Events | Headline | IPS | DR | Width ÷ Wilson's |")
     print("|---|--:|--:|--:|--:|--:|")
@@ -136,6 +218,15 @@ def main(logs: int = 1000) -> None:
         ),
     ):
         print(f"| {name} | {share():.1%} |", flush=True)
+    print(f"\n| {logs:,} logs each | Held | Width | Gap held | Gap's width | Tail warning |")
+    print("|---|--:|--:|--:|--:|--:|")
+    for name, kind in KINDS.items():
+        figures = "{:.1%} | {:.2f} | {:.1%} | {:.2f} | {:.1%}".format(*soundness(kind, logs))
+        print(f"| {name} | {figures} |", flush=True)
+    print(f"\n| {logs // 5:,} logs each | The two runs differ | A winner is declared |")
+    print("|---|--:|--:|")
+    for name, rivals in RIVALS.items():
+        print("| {} | {:.1%} | {:.1%} |".format(name, *learners(rivals, logs // 5)), flush=True)
 
 
 if __name__ == "__main__":

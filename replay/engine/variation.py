@@ -14,8 +14,8 @@ from replay.engine.steps import Step
 from replay.engine.tasks import Pass, Recording
 from replay.engine.thinning import drawn
 
-_TAUGHT = 0.8
-_DELAY = 0.004  # of the log, times the variation's number
+_TAUGHT = 0.85
+_DELAY = 0.002  # of the log, times the variation's number
 _STREAM = 0x76617279
 
 

@@ -17,10 +17,13 @@ from replay.estimators.comparison import Comparison
 from replay.results.judge import Judge
 from replay.wording import listed
 
-_FAR = 6.0  # standard errors, past which learners of different kinds are not run again
+# Learners of different kinds are not run again if they are so many standard errors apart. The
+# bound is wider on a short log, where it costs little to make sure.
+_FAR, _FAR_IF_SHORT, _SHORT = 6.0, 12.0, 200_000
 _MOST_RIVALS = 3
-_ROUNDS = range(1, 5), range(5, 12)  # the numbers of the variations
-_SETTLED = 2.6  # the z at which a lead needs no further round
+_ROUNDS = range(1, 5), range(5, 12), range(12, 24)  # the numbers of the variations
+# A lead needs no further round if it holds at the first z, or fails at the second.
+_SETTLED, _HOPELESS = 2.6, 0.7
 
 
 class _Learner(NamedTuple):
@@ -50,7 +53,7 @@ def settle(
         for numbers in _ROUNDS:
             _rerun(session, [leader, *rivals], numbers)
             rivals = [each for each in rivals if _lead(judge, leader, each).sign(_SETTLED) <= 0]
-            if not rivals:
+            if not rivals or any(not _lead(judge, leader, each).sign(_HOPELESS) for each in rivals):
                 break
     except InputError as error:
         return [
@@ -62,7 +65,7 @@ def settle(
         return []
     return [
         f"{leader.track.name} beat {listed(lucky)} in this run, but not surely in "
-        f"{_ROUNDS[-1][-1]} more with slightly different lessons. Its lead may be luck."
+        f"{len(leader.track.reruns)} more with slightly different lessons. Its lead may be luck."
     ]
 
 
@@ -87,11 +90,12 @@ def _close_call(
         or not all(lead.sign() for lead, _ in leads)
     ):
         return []
+    far = _FAR_IF_SHORT if judge.profile.events <= _SHORT else _FAR
     # On a long log, luck can set learners of one kind any number of standard errors apart.
     near = [
         rival
         for lead, rival in leads
-        if rival.track.lessons is not None and (rival.kind is leader.kind or not lead.sign(_FAR))
+        if rival.track.lessons is not None and (rival.kind is leader.kind or not lead.sign(far))
     ]
     return [leader, *near[:_MOST_RIVALS]] if near else []
 

@@ -19,7 +19,7 @@ class Given(EventsTable):
         first = source.frame[0]
         stated = ["propensity"] * (first.propensities is not None)
         self.parts = ("arm", "reward", *stated, "weight", "pool", "arm_features", "context")
-        self.names, self.choices = ["time", *first.choices], list(first.choices)
+        self.names, self.choices = ["time", *first.choices, *first.chances], list(first.choices)
 
     def columns(self) -> Columns:
         return self.fixed_columns()
