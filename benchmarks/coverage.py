@@ -218,10 +218,10 @@ def main(logs: int = 1000) -> None:
         ),
     ):
         print(f"| {name} | {share():.1%} |", flush=True)
-    print(f"\n| {logs:,} logs each | Held | Width | Gap held | Gap's width | Tail warning |")
+    print(f"\n| {logs // 2:,} logs each | Held | Width | Gap held | Gap's width | Tail warning |")
     print("|---|--:|--:|--:|--:|--:|")
     for name, kind in KINDS.items():
-        figures = "{:.1%} | {:.2f} | {:.1%} | {:.2f} | {:.1%}".format(*soundness(kind, logs))
+        figures = "{:.1%} | {:.2f} | {:.1%} | {:.2f} | {:.1%}".format(*soundness(kind, logs // 2))
         print(f"| {name} | {figures} |", flush=True)
     print(f"\n| {logs // 5:,} logs each | The two runs differ | A winner is declared |")
     print("|---|--:|--:|")

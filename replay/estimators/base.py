@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from bandits.arrays import Matrix, Vector
-from replay.estimators.intervals import Clustering, Scale, ratio_interval, weight_gap
+from replay.estimators.intervals import Clustering, Scale, ratio_interval
 from replay.estimators.tally import Sums
 
 
@@ -34,7 +34,7 @@ class Evidence(NamedTuple):
     @property
     def unseen(self) -> float:
         """The share of the policy's choices that the log plainly never made."""
-        return max(-weight_gap(self.series[weighted].moments, self.log.moments.w), 0.0)
+        return max(-self.series[weighted].weight_gap(self.log), 0.0)
 
 
 class Bounded(Protocol):

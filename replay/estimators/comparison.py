@@ -13,6 +13,7 @@ from replay.estimators.intervals import Z95, student
 from replay.estimators.tally import Sums
 
 _POWER = 0.84  # the z of an 80% chance
+_FEW_USERS = 8  # cannot show that two policies err alike
 
 
 class Comparison(NamedTuple):
@@ -103,8 +104,9 @@ def compare(first: Estimate, second: Estimate, log: Sums) -> Comparison:
         return Comparison(first, second, 0.0)
     one, other = one / one_size, other / other_size
     correlation = min(float(np.sum(one * other)), 1.0)
-    if log.dealing is not Dealing.IN_TURN:  # Each side's own interval allows for few users.
-        return Comparison(first, second, correlation)
+    if log.dealing is not Dealing.IN_TURN:
+        few = min(first.users or math.inf, second.users or math.inf) < _FEW_USERS
+        return Comparison(first, second, min(correlation, 0.0) if few else correlation)
     # Two policies may differ in a few periods only, which leaves few cells (Satterthwaite, 1946).
     apart = np.sum((one - other) ** 2, axis=1)
     periods = apart.sum() ** 2 / np.sum(apart**2) if np.sum(apart**2) else math.inf

@@ -143,8 +143,8 @@ def _evenness(sums: Moments, scale: Scale) -> float:
     return min(max(sums.scatter / sums.ww / sums.variance, scale.evenness), 1.0)
 
 
-def weight_gap(sums: Moments, total: float) -> float:
+def weight_gap(sums: Moments, total: float, least_variance: float = 0.0) -> float:
     """Mean weight − 1, or 0 where chance explains it. True propensities give a mean of 1."""
     shortfall = max(total - sums.w, 0.0)
-    variance = sums.ww + shortfall * sums.www / sums.ww
+    variance = max(sums.ww + shortfall * sums.www / sums.ww, least_variance)
     return sums.w / total - 1 if abs(sums.w - total) > PLAINLY * math.sqrt(variance) else 0.0

@@ -8,7 +8,7 @@ import numpy as np
 from bandits.arrays import Matrix, Offsets, Vector
 from bandits.jit import bare_kernel
 from replay.estimators.cells import BUCKETS, CELLS, Dealing, deal, dealing_of
-from replay.estimators.intervals import PLAINLY
+from replay.estimators.intervals import PLAINLY, weight_gap
 from replay.estimators.moments import Moments, add_event, table
 from replay.events import Events, ones
 
@@ -39,6 +39,12 @@ class Sums(NamedTuple):
         if sums.ess > 0.999 * sums.nonzero or moved <= PLAINLY * math.sqrt(by_chance):
             return 1.0
         return min(sums.scatter / sums.ww / sums.variance, 1.0)
+
+    def weight_gap(self, log: "Sums") -> float:
+        """Users who keep their arm are shared out less evenly than single events would be."""
+        by_user = self.dealing is Dealing.BY_USER
+        variance = float(np.sum((self.weights - log.weights) ** 2)) if by_user else 0.0
+        return weight_gap(self.moments, log.moments.w, variance)
 
 
 class Tally:

@@ -7,7 +7,6 @@ from replay.engine.run import Plan, Track
 from replay.estimators.base import Estimate, Evidence, Series, weighted, weighted_mean
 from replay.estimators.cells import Dealing
 from replay.estimators.comparison import Comparison, compare
-from replay.estimators.intervals import weight_gap
 from replay.estimators.moments import Moments
 from replay.estimators.replay import matches
 from replay.estimators.users import by_user
@@ -84,8 +83,8 @@ class Judge:
         """The policy's mean weight, if it is far from 1."""
         if self._is_one_arm_of_a_table(track):
             return None
-        moments = self.moments(track, weighted)
-        gap = weight_gap(moments, self._log.moments.w) if moments.ww else 0.0
+        sums = track.tallies[weighted].sums(self._periods)
+        gap = sums.weight_gap(self._log) if sums.moments.ww else 0.0
         return 1 + gap if abs(gap) > _FAR_FROM_ONE else None
 
     def _is_one_arm_of_a_table(self, track: Track) -> bool:

@@ -9,7 +9,8 @@ from armchair.cli.options import Logs, flags_of
 from replay.options import Options, Resources
 
 _SPEC = (
-    "A policy, such as linucb:kappa=0.5, column:name=COL or py:module.Class. "
+    "A policy, such as linucb:kappa=0.5, column:name=COL, column:probability=COL or "
+    "py:module.Class. "
     "Repeat it to compare several. Default: a standard set."
 )
 _GRID = (

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.coverage import SETTINGS, coverage, overlapping, winners
+from benchmarks.coverage import KINDS, SETTINGS, coverage, overlapping, soundness, winners
 
 
 @pytest.mark.parametrize("name", SETTINGS)
@@ -11,6 +11,16 @@ def test_intervals_hold_and_stay_useful(name):
     held, width = coverage(setting, 100)
     assert min(held.values()) >= 0.9
     assert setting.revenue or width <= (2 if setting.logging else 1.15)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["400 users who keep their arm", "A tenth of non-clicks kept", "Revenue, σ = 1.5"]
+)
+def test_intervals_hold_on_hard_logs(name):
+    found = soundness(KINDS[name], 40)
+    assert min(found.held, found.gap_held) >= 0.85
+    assert max(found.width, found.gap_width) <= 1.6
 
 
 def test_equally_good_policies_give_no_winner():
