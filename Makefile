@@ -62,5 +62,5 @@ $(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/pip
 	touch $@
 
 $(VENV)/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) '.[dev,dask,postgres,traffic]'
+	$(INSTALL) '.[dev,dask,delta,postgres,traffic]'
 	touch $@ $(VENV)/installed

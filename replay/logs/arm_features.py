@@ -2,6 +2,7 @@
 
 from bandits.errors import InputError
 from replay.logs.columns import USUAL_NAMES, Columns, folded, listed, with_context
+from replay.logs.containers import unwrapped
 from replay.logs.detection import class_for_table
 from replay.logs.formats.column_types import ColumnTypes
 from replay.logs.frames.contexts import Contexts, Names
@@ -13,6 +14,7 @@ from replay.logs.values import Features, as_id
 
 def read_arm_features(source: Source, log: ReadOptions) -> tuple[dict[str, Features], list[str]]:
     """Return each arm's features, which are all columns but its id, and the warnings."""
+    source = unwrapped(source, None)[0]
     table = class_for_table(source)(source, ReadOptions(decimal=log.decimal))
     by_name = {folded(name): name for name in table.names}
     usual = [*([folded(log.arm)] if log.arm else []), *USUAL_NAMES["arm"], "id"]

@@ -1,5 +1,6 @@
 """Which column of a table plays which role."""
 
+import contextlib
 import difflib
 import fnmatch
 import itertools
@@ -26,7 +27,7 @@ KNOWN_PROPENSITIES = (
     *("assignment_probability", "selection_probability", "propensities", "prob"),
 )
 # The keys of `Columns.own` for what options name. No column's name starts with a space.
-TIME, USER, CHANCE, OTHER = "time", " user", " chance ", " other "
+TIME, USER, CHANCE, KEY, OTHER = "time", " user", " chance ", " key ", " other "
 
 
 class MissingColumn(InputError):
@@ -45,12 +46,16 @@ class Columns:
     codes: frozenset[str] = frozenset()  # context whose numbers are categories
     aside: frozenset[str] = frozenset()  # what no pattern takes in
     timed: bool = False  # whether the own column TIME was named as the events' time
+    is_log: bool = False  # rather than a table that goes with one
     negated: bool = False  # whether the reward's column holds costs
 
     @property
     def needs_types(self) -> bool:
         """Whether any own column of a text file is read in the type that all its cells share."""
         return any(key not in self.texts and not key.startswith(OTHER) for key in self.own)
+
+    def with_texts(self, own: dict[str, str]) -> "Columns":
+        return replace(self, own=self.own | own, texts=self.texts.union(own))
 
     def holds_context(self, path: Sequence[str]) -> bool:
         """Whether a nested column, or one that holds it, is named as context."""
@@ -95,6 +100,15 @@ def find_role(role: str, names: Sequence[str], options: ReadOptions, where: str)
     return None
 
 
+def known_roles(names: Sequence[str], options: ReadOptions, where: str) -> dict[str, str | None]:
+    """As far as they can be found."""
+    roles: dict[str, str | None] = dict.fromkeys(USUAL_NAMES)
+    for role in roles:
+        with contextlib.suppress(InputError):
+            roles[role] = find_role(role, names, options, where)
+    return roles
+
+
 def resolve(names: Sequence[str], options: ReadOptions, where: str) -> Columns:
     roles = {}
     for role in (*USUAL_NAMES, "weight", "trials"):
@@ -108,7 +122,9 @@ def resolve(names: Sequence[str], options: ReadOptions, where: str) -> Columns:
     if len(set(roles.values())) < len(roles):
         given = ", ".join(f"{role} is {quoted(name)}" for role, name in roles.items())
         raise InputError(f"{where}: one column cannot play two roles ({given}).")
-    stated = with_own(Columns(roles, negated=bool(options.cost)), names, options, where)
+    stated = with_own(
+        Columns(roles, is_log=True, negated=bool(options.cost)), names, options, where
+    )
     codes = with_context(stated, names, options.categorical, where).context
     columns = with_context(stated, names, [*options.context, *codes], where)
     return replace(columns, codes=frozenset(codes))
@@ -120,7 +136,10 @@ def with_own(columns: Columns, names: Sequence[str], options: ReadOptions, where
     wanted |= {TIME: (options.time, "--time")} if options.time else {}
     wanted |= {USER: (options.user, "--user")} if options.user else {}
     own = {key: named(name, names, where, option) for key, (name, option) in wanted.items()}
-    aside = frozenset(own.values())
+    keys = (
+        find(key.partition("=")[0], names, where) for key in (options.on or "").split(",") if key
+    )
+    aside = frozenset([*own.values(), *filter(None, keys)])
     own |= {name: named(name, names, where, "column:name") for name in options.choices}
     return replace(
         columns, own=own, texts=frozenset(own.keys() - {TIME}), aside=aside, timed=TIME in own

@@ -21,7 +21,10 @@ def convert(
 ) -> Summary:
     """The file appears whole, or not at all."""
     scan, output = Scan(sources, options or ReadOptions()), Path(output)
-    inputs = [*scan.log.files, *filter(None, [scan.log.options.arm_features])]
+    inputs = [
+        *scan.log.files,
+        *filter(None, [scan.log.options.arm_features, scan.log.options.join]),
+    ]
     if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
         raise InputError(f"{output} is one of the files to convert. Choose another name.")
     next(scan.log.batches())  # A log with no event is refused.
@@ -57,5 +60,7 @@ def _summary(scan: Scan) -> Summary:
         plain_ratio=log.plain_ratio,
         warnings=list(map(whole, log.warnings)),
         choices=list(log.options.choices),
-        options=log.options.model_dump(mode="json", include={*COLUMN_OPTIONS, "time", "user"}),
+        options=log.options.model_dump(
+            mode="json", include={*COLUMN_OPTIONS, "time", "user", "arm_id", "sheet"}
+        ),
     )

@@ -1,18 +1,21 @@
 """The format of a log, told from the content of its files."""
 
+import os
 import pkgutil
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 from bandits.errors import InputError
 from replay.events import Events
-from replay.logs.columns import Columns, MissingColumn
+from replay.logs.columns import Columns, MissingColumn, folded, known_roles, named
+from replay.logs.containers import unwrapped
 from replay.logs.format_list import FORMATS
 from replay.logs.formats.csv_dialect import sniff
 from replay.logs.formats.given import Given
-from replay.logs.formats.table import Table
+from replay.logs.formats.table import EventsTable, FixedTable, Table
+from replay.logs.guesses import Guesses
 from replay.logs.options import ReadOptions
 from replay.logs.reading import quoted
 from replay.logs.sources.data_frames import FrameSource, is_frame
@@ -34,18 +37,71 @@ class Detected:
     classes: dict[Source, type[Table]]
     options: ReadOptions  # with those that the format implies
     warnings: list[str]
+    partners: Sequence[Source] = ()  # the files of --join
+    locations: Sequence[str] = ()  # as the user gave them
 
     def tables(self) -> Iterator[tuple[Table, Columns]]:
-        for source, kind in self.classes.items():
-            table = kind(source, self.options)
+        for source in self.classes:
+            table = self.table_of(source)
             try:
                 columns = table.columns()
             except MissingColumn:
-                if not table.look_further():
-                    raise
-                columns = table.columns()
+                columns = self._look_further(table)
             source.release()
             yield table, columns
+
+    def table_of(self, source: Source) -> Table:
+        table = self.classes[source](source, self.options)
+        own = set(map(folded, table.names))
+        added = {name: "" for name in source.partitions if folded(name) not in own}
+        table.added = {} if isinstance(table, EventsTable) else added
+        if self.partners and not isinstance(table, FixedTable) and table.options.join:
+            table.keys = self._keys(table, 0)
+            partner = next(self.partner_tables())
+            taken = set(map(folded, table.all_names))
+            for name in filter(None, partner.own_columns()):
+                if name not in partner.keys:
+                    added[f"{name}_right" if folded(name) in taken else name] = name
+        return table
+
+    def partner_tables(self) -> Iterator[Table]:
+        options = ReadOptions(
+            decimal=self.options.decimal, default_reward=self.options.default_reward
+        )
+        for source in self.partners:
+            table = class_for_table(source)(source, options)
+            table.keys = self._keys(table, -1)
+            yield table
+
+    def _keys(self, table: Table, side: int) -> list[str]:
+        names = (key.split("=")[side].strip() for key in (self.options.on or "").split(","))
+        return [named(name, table.all_names, table.source.name, "--on") for name in names]
+
+    def _look_further(self, table: Table) -> Columns:
+        """Find the columns after all, or say what is probably meant."""
+        table.look_further()
+        try:
+            return table.columns()
+        except MissingColumn as error:
+            options, names = self.options, table.all_names
+            roles = known_roles(names, options, table.source.name)
+            if roles["arm"] and roles["reward"]:
+                raise
+            if table.lacks_header:
+                options = options.model_copy(update={"no_header": True})
+                table = type(table)(table.source, options)
+            given = options.model_dump(
+                mode="json", exclude_defaults=True, exclude={"choices", "chances"}
+            )
+            guesses = Guesses(
+                table.first_rows(), {role: name for role, name in roles.items() if name}
+            )
+            lead = " Its first row looks like data: --no-header names the columns 1, 2, …" * (
+                options is not self.options
+            )
+            raise MissingColumn(
+                f"{error}{lead} {guesses.advice(self.locations, given)}".strip()
+            ) from None
 
 
 def class_of(format: str) -> type[Table]:
@@ -59,7 +115,26 @@ def find_log(sources: Any, options: ReadOptions) -> Detected:
         raise InputError("No log was given. Name at least one file.")
     if all(isinstance(each, Events) for each in given):
         return Detected("events", Given, {FrameSource(given, "log"): Given}, options, [])
-    return _detect(find_sources(given, options.encoding), options)
+    if bool(options.join) != bool(options.on):
+        raise InputError("--join and --on go together: the second table, and the key of both.")
+    found = _detect(_sources(given, options, options.sheet), options)
+    if options.sheet and not any(
+        source.label == "excel" or source.is_parquet for source in found.classes
+    ):
+        raise InputError("--sheet is for a workbook, and the log is none. Leave it out.")
+    if options.arm_id and found.format not in ("vw-adf", "dsjson", "vw-json", "parquet"):
+        raise InputError("--arm-id is for Vowpal Wabbit's actions with features. Leave it out.")
+    partners = _sources([options.join], options, None) if options.join else []
+    return replace(
+        found,
+        partners=[source for source in partners if not (source.in_folder and _is_empty(source))],
+        locations=[os.fspath(each) for each in given if isinstance(each, (str, os.PathLike))],
+    )
+
+
+def _sources(given: list[Any], options: ReadOptions, sheet: str | None) -> list[Source]:
+    found = find_sources(given, options.encoding)
+    return [inner for source in found for inner in unwrapped(source, sheet)]
 
 
 def _detect(sources: list[Source], options: ReadOptions) -> Detected:
@@ -89,7 +164,7 @@ def _detect(sources: list[Source], options: ReadOptions) -> Detected:
     convention = class_of(format)
     classes = {
         source: class_for_table(source)
-        if convention.defaults
+        if convention.defaults and not convention.recognises(source)
         else class_of(name).for_source(source)
         for source, name in formats.items()
     }
@@ -98,13 +173,15 @@ def _detect(sources: list[Source], options: ReadOptions) -> Detected:
     }
     if format == "converted":
         format = "parquet" if first.is_parquet else "frame"
-    warnings = [warning] if left_out else []
-    return Detected(format, convention, classes, options.model_copy(update=unset), warnings)
+    warnings = [warning] * bool(left_out) + [note for source in formats for note in source.notes]
+    return Detected(
+        first.label or format, convention, classes, options.model_copy(update=unset), warnings
+    )
 
 
 def class_for_table(source: Source) -> type[Table]:
     """For a file that has to be a plain table."""
-    kinds = map(class_of, ("parquet", "jsonl"))
+    kinds = map(class_of, ("parquet", "frame", "jsonl"))
     return next((kind for kind in kinds if kind.recognises(source)), class_of("csv"))
 
 
@@ -113,9 +190,12 @@ def _is_empty(source: Source) -> bool:
 
 
 def _is_no_log(source: Source, options: ReadOptions) -> bool:
-    if options.arm_features and options.arm_features.resolve() == source.path.resolve():
+    if any(
+        path and path.resolve() == source.path.resolve()
+        for path in (options.arm_features, options.join)
+    ):
         return True
-    return bool(_NO_LOG.fullmatch(source.path.name))
+    return bool(_NO_LOG.fullmatch(os.path.basename(source.name)))
 
 
 def _format_of(source: Source, options: ReadOptions) -> str:

@@ -6,6 +6,7 @@ FORMATS = {
     "r6b": "r6:R6B",
     "converted": "scanned:Scanned",
     "dsjson": "dsjson:DsJson",
+    "vw-json": "dsjson:PlainJson",
     "armchair": "json_lines:ServiceLog",
     "jsonl": "json_lines:JsonLines",
     "parquet": "parquet:Parquet",

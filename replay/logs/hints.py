@@ -1,16 +1,21 @@
 """Warnings about a table that reads well, but perhaps not as its owner means it."""
 
 import re
+import shlex
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
+from replay.events import Events
 from replay.logs.columns import Columns, folded, listed
 from replay.logs.reading import quoted
 
 _LIKELY_POOLS = ("pool", "arms", "actions")
 _LIKELY_CODES = re.compile(r"(.*_)?(id|code|zip|postcode|category|sku)")
 _MOST_CATEGORIES = 2000  # among more, such as random ids, a likeness is chance
+_FEWEST_EVENTS, _FIRST_EVENTS = 50, 20_000
 _MOST_CODES = 12  # whole numbers, such as months, that may well be meant as categories
 _QUANTITY = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?")
 
@@ -45,29 +50,65 @@ def lookalikes(kind: str, names: Iterable[str]) -> list[str]:
 
 
 class Categories:
-    """The categories of the context, for as long as they are few."""
+    """The features of the context: those of the first events, and later ones while they are few."""
 
     def __init__(self) -> None:
         self._names: set[str] = set()
+        self._events = 0  # of which all were noted
 
-    def note(self, features: Iterable[str]) -> None:
-        for name in features if len(self._names) <= _MOST_CATEGORIES else ():
-            if "=" in name:
-                self._names.add(name)
+    def note(self, features: Iterable[str], events: int) -> None:
+        if self._events < _FIRST_EVENTS or len(self._names) <= _MOST_CATEGORIES:
+            self._names.update(features)
+            self._events += events
 
     def warnings(self, typed: bool) -> list[str]:
-        few = len(self._names) <= _MOST_CATEGORIES
-        warnings = lookalikes("categories", self._names) if few else []
-        values = defaultdict(list)
-        for name in self._names if typed else ():
-            column, _, value = name.partition("=")
-            values[column].append(value)
-        return warnings + [
-            f"The column {quoted(column)} holds numbers as text, so each is taken as a category. "
-            "If it is a quantity, store it as numbers."
-            for column, texts in sorted(values.items())
-            if _are_quantities(texts)
-        ]
+        values: dict[str, list[str]] = defaultdict(list)
+        for column, equals, value in (name.partition("=") for name in self._names):
+            values[column] += [value] * bool(equals)
+        categories = [name for name in self._names if "=" in name]
+        few = len(categories) <= _MOST_CATEGORIES
+        hints = (self._hint(column, texts, typed) for column, texts in sorted(values.items()))
+        return (lookalikes("categories", categories) if few else []) + list(filter(None, hints))
+
+    def _hint(self, column: str, texts: list[str], typed: bool) -> str | None:
+        if not texts and _LIKELY_CODES.fullmatch(folded(column)):
+            return (
+                f"The column {quoted(column)} is read as a quantity. If its numbers are codes, "
+                "name it with --categorical."
+            )
+        if typed and _are_quantities(texts):
+            return (
+                f"The column {quoted(column)} holds numbers as text, so each is taken as a "
+                "category. If it is a quantity, store it as numbers."
+            )
+        if self._events >= _FEWEST_EVENTS and len(texts) > 0.9 * self._events:
+            return (
+                f"The column {quoted(column or 'context')} has a different text in nearly every "
+                f"row, such as {quoted(min(texts))}, so it teaches nothing. Leave it out of "
+                "--context, or turn it into numbers or a few categories."
+            )
+        return None
+
+
+def moving_arms(events: Events) -> list[str]:
+    """An action with no tag is known by its features, and is a new arm whenever one changes."""
+    arms, typical = len(set(events.item_ids)), int(events.pool_sizes.max(initial=0))
+    if len(events) < _FEWEST_EVENTS or arms < max(len(events) / 2, 5 * typical):
+        return []
+    names = [events.feature_names[each] for each in np.unique(events.item_features.features)]
+    if not any(name in id for id in events.item_ids[:5] for name in names):
+        return []
+    counts = Counter(name.partition("=")[0] for name in names if "=" in name)
+    likely = min(
+        (name for name in counts if counts[name] >= typical),
+        key=counts.__getitem__,
+        default="FEATURE",
+    )
+    return [
+        f"The first {len(events):,} events have {arms:,} arms, since an action with no tag is "
+        "known by all of its features. If one of them identifies it, name that: "
+        f"--arm-id {shlex.quote(quoted(likely)[1:-1])}"
+    ]
 
 
 def _are_quantities(texts: Sequence[str]) -> bool:

@@ -52,5 +52,10 @@ class ReadKeywords(TypedDict, total=False):
     choices: str | Sequence[str] | None
     chances: str | Sequence[str] | None
     arm_features: FilePath | None
+    join: FilePath | None
+    on: str | None
+    no_header: bool
+    sheet: str | None
+    arm_id: str | None
     encoding: str | None
     decimal: Literal[".", ","] | None

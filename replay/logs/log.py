@@ -1,5 +1,6 @@
 """A log, whatever its format, as a stream of events."""
 
+import itertools
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -118,7 +119,8 @@ class Log:
     @property
     def files(self) -> list[Path]:
         """Standard input is a temporary file, which lasts as long as the log. A frame has none."""
-        return [source.path for source in self.sources if source.frame is None]
+        stored = (source.stored for source in self.sources if source.stored)
+        return [path for path, _ in itertools.groupby(stored)]  # An archive stands once.
 
     @property
     def names(self) -> list[str]:

@@ -16,7 +16,7 @@ from replay.logs.format_list import FORMATS
 # Those that say what a table's columns mean, which a converted log has settled.
 COLUMN_OPTIONS = (
     *("arm", "reward", "cost", "default_reward", "propensity", "pool", "weight", "trials"),
-    *("context", "categorical", "arm_features"),
+    *("context", "categorical", "arm_features", "join", "on", "no_header"),
 )
 
 
@@ -77,6 +77,15 @@ class ReadOptions(BaseModel):
     )
     arm_features: TableFile = Field(
         None, description="A table with a row of features for each arm."
+    )
+    join: TableFile = Field(None, description="A second table, with rewards or context. See --on.")
+    on: Column = Field(
+        None, title="Join on", description="The key of --join: a column, several, or OURS=THEIRS."
+    )
+    no_header: bool = Field(False, description="The first row is data. Columns are named 1, 2, …")
+    sheet: Name = Field(None, description="The sheet of a workbook. Default: the first.")
+    arm_id: Annotated[str | None, Metavar("FEATURE")] = Field(
+        None, description="The feature that identifies an action of Vowpal Wabbit."
     )
     encoding: Name = Field(
         None, description="The code page of text that is not Unicode, such as cp1251."

@@ -6,9 +6,10 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from bandits.errors import InputError
-from replay.logs.columns import USUAL_NAMES, Columns, find_role, with_context
+from replay.logs.columns import Columns, known_roles, with_context
 from replay.logs.detection import Detected, find_log
 from replay.logs.formats.table import Table
+from replay.logs.guesses import Guesses
 from replay.logs.keywords import Sources
 from replay.logs.options import ReadOptions
 from replay.logs.reading import BadRecord
@@ -27,6 +28,7 @@ class Preview:
     context: list[str] = field(default_factory=list)
     choices: list[str] = field(default_factory=list)  # other columns that seem to name arms
     problem: str | None = None  # why the log cannot be read with these options
+    guesses: dict[str, Any] = field(default_factory=dict)  # options that would probably mend it
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -38,26 +40,23 @@ def preview(sources: Sources, options: ReadOptions | None = None, rows: int = 10
 
 
 def describe(log: Detected, count: int = 10) -> Preview:
-    source, kind = next(iter(log.classes.items()))
-    table = kind(source, log.options)
+    source = next(iter(log.classes))
+    table = log.table_of(source)
     if table.choosable:
         return _choosable(log.format, table, count)
     if not source.is_parquet and source.frame is None:
         lines = [[_text(line)] for line in source.first_lines[:count]]
-        return Preview(log.format, False, ["line"], lines)
+        return Preview(log.format, False, ["line"], lines, choices=list(table.choices))
     rows = [[_text(row["arm"]), _text(row["reward"])] for row in table.sample(count)]
     return Preview(log.format, False, ["arm", "reward"], rows, choices=list(table.choices))
 
 
 def _choosable(format: str, table: Table, count: int) -> Preview:
-    names, where = [name for name in table.names if name], table.source.name
-    sample = [{name: _at(row, name) for name in names} for row in table.sample(100)]
-    roles: dict[str, str | None] = dict.fromkeys(USUAL_NAMES)
+    names, where = [name for name in table.all_names if name], table.source.name
+    sample = [dict.fromkeys(names) | row for row in table.first_rows()]
+    roles = known_roles(names, table.options, where)
     context: list[str] = []
     problem = None
-    for role in roles:
-        with contextlib.suppress(InputError):
-            roles[role] = find_role(role, names, table.options, where)
     known = {role: name for role, name in roles.items() if name}
     try:
         context += with_context(Columns(known), names, table.options.context, where).context
@@ -67,7 +66,10 @@ def _choosable(format: str, table: Table, count: int) -> Preview:
     others = [name for name in names if name not in {*known.values(), *context}]
     rows = [[_text(row[name]) for name in names] for row in sample[:count]]
     choices = _naming_arms(sample, known, others)
-    return Preview(format, True, names, rows, roles, context, choices, problem)
+    guesses = {} if roles["arm"] and roles["reward"] else Guesses(sample, known).options
+    if guesses and table.lacks_header:
+        guesses = {"no_header": True}
+    return Preview(format, True, names, rows, roles, context, choices, problem, guesses)
 
 
 def _naming_arms(
@@ -84,13 +86,6 @@ def _naming_arms(
     return [
         name for name, found in named.items() if 2 * sum(map(arms.__contains__, found)) > len(found)
     ]
-
-
-def _at(row: Any, name: str) -> Any:
-    if not isinstance(row, dict):
-        return None
-    outer, _, inner = name.partition(".")
-    return row[name] if name in row else _at(row.get(outer), inner)
 
 
 def _text(value: Any) -> str:

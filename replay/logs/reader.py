@@ -13,11 +13,12 @@ import polars as pl
 from bandits.arrays import Flags
 from bandits.errors import InputError
 from replay.events import Events
+from replay.logs.additions import Additions
 from replay.logs.arm_features import read_arm_features
 from replay.logs.columns import OTHER, Columns, find, folded, named, outer_names
 from replay.logs.detection import Detected
 from replay.logs.formats.column_types import ColumnTypes
-from replay.logs.formats.table import EventsTable, Table
+from replay.logs.formats.table import EventsTable, FixedTable, Table
 from replay.logs.frames.assembly import Outcomes, assemble
 from replay.logs.frames.chunk import Chunk, ContextColumn
 from replay.logs.frames.condition import Condition
@@ -25,7 +26,7 @@ from replay.logs.frames.event_frames import column_named, schema_of
 from replay.logs.frames.pools import Arms, arm_features_in
 from replay.logs.frames.series import own_categories, texts
 from replay.logs.frames.trials import Trials
-from replay.logs.hints import Categories, lookalikes
+from replay.logs.hints import Categories, lookalikes, moving_arms
 from replay.logs.limits import MAX_POOL
 from replay.logs.reading import Reading, quoted
 from replay.logs.sources.source import File, Source
@@ -45,14 +46,14 @@ class Reader:
     def __init__(self, log: Detected, keep_own: bool = False) -> None:
         self._log, self._keep_own = log, keep_own
         self._where = Condition(log.options.where) if log.options.where else None
-        self.types = ColumnTypes()
+        self.types, self._additions = ColumnTypes(), Additions(log)
         self._arms: Arms | None = None
         self._warnings: list[str] = []
         self._needs_types = self._needs_arms = False
         for place, (table, columns) in enumerate(self.tables()):
             if place == 0:
                 self._warnings += table.hints(columns) + self._doubts(columns)
-            self._needs_types |= table.needs_survey(columns)
+            self._needs_types |= table.needs_survey(self._additions.inner(table, columns))
             self._needs_arms |= "pool" not in columns.roles
 
     @cached_property
@@ -71,6 +72,9 @@ class Reader:
                 unused = _beside(used, table.plain_columns())
                 own |= {OTHER + name: name for name in unused[:others]}
             yield table, replace(columns, own=own)
+
+    def own_types(self, table: Table, columns: Columns, reading: Reading) -> dict[str, Any]:
+        return self._additions.own_types(table, columns, self.types, reading)
 
     @staticmethod
     def others_in(own: Mapping[str, Any]) -> pl.DataFrame | None:
@@ -94,7 +98,11 @@ class Reader:
                     "so has none. There may be more such arms.",
                     "arm features",
                 )
-            categories.note(events.feature_names if self._log.convention.checks_categories else ())
+            if self._log.convention.checks_categories:
+                categories.note(events.feature_names, len(events))
+            if chunk.first == 0 and isinstance(table, FixedTable) and not table.options.arm_id:
+                for warning in moving_arms(events):
+                    reading.warn(warning)
             typed = table.typed
             own = chunk.own if kept.all() or not chunk.own.width else chunk.own.filter(kept)
             yield events, own.to_dict()
@@ -128,6 +136,7 @@ class Reader:
             every = self._survey(features, reading) if needed else every
             self.types.settled = True
         reading.counting = True
+        warnings += reading.warnings
         every -= _gaps_among(every)
         self._warnings += warnings + self.types.warnings + lookalikes("arms", every)
         self._arms = Arms(sorted(every), features)
@@ -162,10 +171,13 @@ class Reader:
     def _chunks(
         self, reading: Reading, others: int = 0
     ) -> Iterator[tuple[Table, Columns, Chunk, Outcomes]]:
-        rows, trials = 0, Trials()
+        rows, trials, matches = 0, Trials(), self._additions.start()
         for table, columns in self.tables(others):
             outcomes_of = partial(Outcomes, table.options, self._log.convention.reward_may_lack)
-            for chunk in _chunks_of(table, columns, self.types, reading):
+            chunks = _chunks_of(table, self._additions.inner(table, columns), self.types, reading)
+            if table.added:
+                chunks = self._additions.complete(table, columns, chunks, matches, reading)
+            for chunk in chunks:
                 if "time" not in chunk.own.columns and (self._where or self._keep_own):
                     chunk.own = pl.DataFrame(
                         {"time": np.arange(rows, rows + len(chunk)), **chunk.own.to_dict()}
@@ -180,13 +192,15 @@ class Reader:
                     outcomes = outcomes_of(chunk)
                 if len(chunk):
                     yield table, columns, chunk, outcomes
+        if matches:
+            matches.report(reading)
 
     def _own(self, table: Table, columns: Columns) -> dict[str, str]:
         """The columns to read as they are, by the name under which they are wanted."""
-        names, where = table.names, table.source.name
+        names, where = table.all_names, table.source.name
         own = {}
         if self._keep_own:
-            kept = _beside(columns.roles.values(), table.own_columns())
+            kept = _beside(columns.roles.values(), [*table.own_columns(), *table.added])
             own = {name: name for name in kept if folded(name) != "time"}
         for name in [*(self._where.columns if self._where else ()), *["time"] * self._keep_own]:
             if name == "time":

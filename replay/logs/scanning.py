@@ -14,7 +14,6 @@ from bandits.errors import InputError
 from replay.faults import checked
 from replay.logs import columns
 from replay.logs.detection import find_log
-from replay.logs.formats.column_types import ColumnTypes
 from replay.logs.frames.event_frames import ORIGIN, RESERVED, USER, column_named, schema_of
 from replay.logs.keywords import ReadKeywords, Sources
 from replay.logs.log import Log
@@ -83,14 +82,16 @@ class Scan:
 
     def _columns(self) -> tuple[pl.Schema, set[str]]:
         """The types of the own columns, over all files, and which other columns there are."""
-        reader, types = self.log.reader, ColumnTypes()
+        reader, reading = self.log.reader, Reading(self.log.options.skip_bad)
         parts = {"arm_features"} if reader and reader.arm_features else set()
         if reader:
-            reader.settle(Reading(self.log.options.skip_bad))
-            types = reader.types
+            reader.settle(reading)
         empties = []
         for table, found in (reader or self.log.detected).tables():
-            empties.append(pl.DataFrame(schema={"time": int} | table.own_types(found, types)))
+            types = (
+                reader.own_types(table, found, reading) if reader else dict.fromkeys(found.own, str)
+            )
+            empties.append(pl.DataFrame(schema={"time": int} | types))
             parts.update(table.parts_of(found))
         return pl.concat(empties, how="diagonal_relaxed").schema, parts
 

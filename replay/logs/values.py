@@ -4,7 +4,9 @@ import contextlib
 import json
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from datetime import timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -12,7 +14,8 @@ import orjson
 
 from bandits.errors import InputError
 from bandits.features import MAX_MAGNITUDE, flatten
-from replay.logs.limits import MAX_COUNT
+from replay.logs.limits import MAX_COUNT, MAX_DEPTH
+from replay.logs.literals import from_json, structure_in
 from replay.logs.reading import BadRecord, quoted
 
 Features = Mapping[str, float]
@@ -22,6 +25,7 @@ WHOLE_CONTEXT = "context"  # a column of this name holds the context itself, as 
 # How exports spell a gap. In a column of text they are categories like any other: NA is Namibia.
 GAPS = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "-"}
 DEFAULT_ADVICE = "if that means no click or purchase, pass --default-reward 0"
+RECORD_KEYS = [{name, "value"} for name in ("key", "name", "feature")]
 FLAGS = {"true": 1.0, "false": 0.0}
 PADDED = re.compile(r"0[0-9]+")  # a postcode or the like, which no program writes for a number
 
@@ -167,7 +171,7 @@ def as_id(value: Any) -> str:
         return str(int(value) if value.is_integer() else value)
     if isinstance(value, (float, list, Mapping)):
         raise BadRecord(f"expected an arm's id, as text or a whole number, found {quoted(value)}")
-    return value.decode(errors="backslashreplace") if isinstance(value, bytes) else whole(value)
+    return _decoded(value) if isinstance(value, bytes) else whole(value)
 
 
 def as_text(value: Any) -> str | None:
@@ -189,8 +193,8 @@ def as_pool(value: Any) -> list[Any]:
     >>> as_pool("a | b"), as_pool('["a", 7]'), as_pool("['a' 'b']")
     (['a', 'b'], ['a', 7], ['a', 'b'])
     """
-    if isinstance(value, str):
-        value = _listed_in(value.strip())
+    if isinstance(value, (str, bytes)):
+        value = _listed_in((value if isinstance(value, str) else _decoded(value)).strip())
     elif isinstance(value, (int, float, tuple)):
         value = list(value) if isinstance(value, tuple) else [value]
     if not isinstance(value, list) or not value:
@@ -202,11 +206,10 @@ def as_pool(value: Any) -> list[Any]:
 def _listed_in(text: str) -> Any:
     if text[:1] + text[-1:] not in ("[]", "{}"):
         return [arm for arm in map(str.strip, text.split("|")) if arm]
-    try:
-        return from_json(text)
-    except BadRecord:  # as Python, NumPy or PostgreSQL print a list
-        arms = re.findall(r"""'([^']*)'|"([^"]*)"|([^,\s]+)""", text[1:-1])
-        return ["".join(forms) for forms in arms]
+    if (listed := structure_in(text)) is not None:
+        return listed
+    arms = re.findall(r"""'([^']*)'|"([^"]*)"|([^,\s]+)""", text[1:-1])  # as PostgreSQL prints them
+    return ["".join(forms) for forms in arms]
 
 
 def as_features(context: Any, where: str = "context") -> dict[str, float]:
@@ -224,10 +227,68 @@ def cell_features(column: str, value: Any) -> Features:
     >>> cell_features("user", '{"age": 3}'), cell_features("note", "[draft]")
     ({'user.age': 3.0}, {'note=[draft]': 1.0})
     """
+    value = _decoded(value) if isinstance(value, bytes) else value
     if isinstance(value, str) and (structure := structure_in(value.strip())) is not None:
         value = structure
+    value = tidied(value)
     is_whole = not column and isinstance(value, (dict, list, tuple))
     return as_features(value if is_whole else {column or WHOLE_CONTEXT: value})
+
+
+def tidied(value: Any, depth: int = 0) -> Any:
+    """In the types of JSON. NaN is a gap, and records of a key and a value are one object.
+
+    >>> tidied([{"key": "x", "value": {"int_value": 3, "string_value": None}}]), tidied([("y", 2)])
+    ({'x': 3}, {'y': 2})
+    """
+    if type(value) in (str, int, bool) or value is None:
+        return value
+    if isinstance(value, (float, Decimal)):
+        return float(value) if value == value else None
+    if depth > MAX_DEPTH:
+        raise BadRecord(f"the cell is nested deeper than the limit of {MAX_DEPTH} levels")
+    if isinstance(value, dict):
+        return {key: tidied(inner, depth + 1) for key, inner in value.items()}
+    if isinstance(value, (list, tuple)):
+        if value and are_records(value):
+            return tidied(dict(map(_key_and_value, value)), depth)
+        return [tidied(inner, depth + 1) for inner in value]
+    if value is ...:
+        raise BadRecord('a list was cut short with "..." when it was printed; write it as JSON')
+    if isinstance(value, timedelta):
+        return value.total_seconds()
+    if hasattr(value, "tolist"):  # NumPy's
+        return tidied(value.tolist(), depth)
+    return _decoded(value) if isinstance(value, bytes) else str(value)
+
+
+def are_records(items: Sequence[Any]) -> bool:
+    return all(
+        item.keys() in RECORD_KEYS if isinstance(item, dict) else _is_pair(item) for item in items
+    )
+
+
+def _is_pair(item: Any) -> bool:
+    return isinstance(item, (list, tuple)) and len(item) == 2 and isinstance(item[0], str)
+
+
+def _key_and_value(item: Any) -> tuple[Any, Any]:
+    if not isinstance(item, dict):
+        return item[0], item[1]
+    value = item["value"]
+    # BigQuery's exports have a field for each type, and whole numbers as text in JSON.
+    if isinstance(value, dict) and all(kind.endswith("_value") for kind in value):
+        kind, value = next(((k, v) for k, v in value.items() if v is not None), ("", None))
+        is_number = isinstance(value, str) and kind != "string_value"
+        value = as_number(value, kind) if is_number else value
+    return next(key for name, key in item.items() if name != "value"), value
+
+
+def _decoded(cell: bytes) -> str:
+    """Parquet stores JSON as bytes, and a UUID as 16 of them."""
+    text = cell.decode(errors="backslashreplace")
+    is_text = text.encode() == cell and text.isprintable()
+    return text if is_text or len(cell) != 16 else str(uuid.UUID(bytes=cell))
 
 
 def as_codes(value: Any) -> Any:
@@ -246,14 +307,6 @@ def as_codes(value: Any) -> Any:
     return None if is_gap(value) else as_text(value)
 
 
-def structure_in(text: str) -> Any:
-    """A list or an object, written into a cell as JSON."""
-    try:
-        return from_json(text) if text[:1] + text[-1:] in ("[]", "{}") else None
-    except BadRecord:
-        return None
-
-
 def is_category(text: str, decimal: str | None) -> bool:
     """Whether this cell of a CSV file makes its column one of text."""
     if text.lower() in GAPS or text.lower() in FLAGS or structure_in(text) is not None:
@@ -270,16 +323,6 @@ def key_of_json(value: Any) -> bytes | str:
     except TypeError:
         return repr(value)
     return repr(value) if b"null" in text else text  # orjson writes NaN as null too
-
-
-def from_json(text: str | bytes) -> Any:
-    try:
-        return orjson.loads(text)
-    except orjson.JSONDecodeError as error:
-        try:  # Python's own parser also takes NaN and half of a surrogate pair.
-            return json.loads(text)
-        except (ValueError, RecursionError):
-            raise BadRecord(f"not valid JSON ({error.msg}, column {error.colno})") from None
 
 
 def objects_in(lines: Iterable[str]) -> Iterator[dict[str, Any]]:

@@ -79,8 +79,8 @@ def _check_outputs(outputs: dict[str, Path | None], files: list[Path]) -> None:
 
 def _files_of(logs: list[str]) -> list[Path]:
     # Standard input and pipes can be read just once, and cannot be overwritten anyway.
-    named = [log for log in logs if log != "-" and not _is_stream(Path(log))]
-    return [source.path for source in find_sources(named, None)]
+    named = [log for log in logs if log != "-" and "://" not in log and not _is_stream(Path(log))]
+    return [source.stored for source in find_sources(named, None) if source.stored]
 
 
 def _is_stream(path: Path) -> bool:

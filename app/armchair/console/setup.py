@@ -34,7 +34,7 @@ OFFERED = {
     "random": "Learns nothing. A baseline.",
 }
 _ROLES = ("arm", "reward", "propensity", "pool")
-_DECODING = ("format", "encoding", "decimal")
+_DECODING = ("format", "encoding", "decimal", "no_header", "sheet", "on")
 # The form has a place of its own for these. Every other option gets a box under "More options".
 _PLACED = (*_ROLES, "context", "choices", "skip_bad", "where", "segments")
 _FURTHER = [name for name in Options.model_fields if name not in _PLACED]
@@ -76,7 +76,7 @@ async def start_replay(request: Request, fields: Posted, service: TheService) ->
     try:
         wanted = _job_request(fields)
         reading = wanted.model_dump(include=ReadOptions.model_fields.keys() - FILE_OPTIONS)
-        found = await _preview(service, wanted.logs[0], ReadOptions(**reading))
+        found = await _preview(service, wanted.logs[0], reading, fields.one("join"))
         if found and found.problem:
             raise InputError(found.problem)
         job = await service.replays.submit(wanted)
@@ -91,9 +91,12 @@ async def show_form(
     logs = [await service.logs.get(log) for log in fields.many("log") or [""]]
     found = unreadable = None
     try:
-        found = await _preview(service, logs[0].id, ReadOptions(**fields.filled(*_DECODING)))
+        found = await _preview(service, logs[0].id, fields.filled(*_DECODING), fields.one("join"))
     except problems.EXPECTED as error:
         unreadable = explained(error)[1]
+    guesses = found.guesses if found and not fields.filled("arm", "reward", "cost") else {}
+    for name, guess in guesses.items():
+        fields[name] = guess if isinstance(guess, list) else [str(guess)]
     offered = dict(OFFERED)
     for column in found.choices if found else ():
         offered[f"{COLUMN}:name={column}"] = "Choices that were made elsewhere, from this column."
@@ -110,6 +113,7 @@ async def show_form(
         fields=Fields(fields | {"specs": ["\n".join(typed)]}),
         logs=logs,
         preview=found,
+        guessed=bool(guesses),
         unreadable=unreadable,
         offered=offered,
         where=_box("where", columns, tables),
@@ -158,10 +162,14 @@ def _job_request(fields: Fields) -> JobRequest:
     return JobRequest(logs=fields.many("log"), **options)
 
 
-async def _preview(service: Service, log_id: str, options: ReadOptions) -> Preview | None:
+async def _preview(
+    service: Service, log_id: str, options: dict[str, Any], join: str | None
+) -> Preview | None:
     """None for a live policy's log, which has nothing to confirm."""
     if log_id.startswith(POLICY_PREFIX):
         return None
     with tempfile.TemporaryDirectory(prefix="armchair-preview-") as folder:
         file = await service.logs.fetch(log_id, Path(folder))
-        return await asyncio.to_thread(preview, file, options, _PREVIEW_ROWS)
+        partner = (await service.logs.fetch(join, Path(folder))).path if join else None
+        reading = ReadOptions(**options | {"join": partner})
+        return await asyncio.to_thread(preview, file, reading, _PREVIEW_ROWS)

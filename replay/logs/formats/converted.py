@@ -92,7 +92,9 @@ class Version1(EventsTable):
     def columns(self) -> Columns:
         given = self.options.model_dump(mode="json")
         for name in COLUMN_OPTIONS:
-            if given[name] not in (None, []) and given[name] != self._summary.options.get(name):
+            if given[name] not in (None, [], False) and given[name] != self._summary.options.get(
+                name
+            ):
                 raise InputError(
                     f"{self.source.name} is a converted log, whose columns were chosen when it was "
                     f"written. Leave out {flag(name)}, or convert again with it."

@@ -23,6 +23,7 @@ from replay.logs.formats.table import Table
 from replay.logs.frames.chunk import Chunk, ContextColumn
 from replay.logs.frames.series import objects, own_categories
 from replay.logs.limits import MAX_FEATURES
+from replay.logs.literals import structure_in
 from replay.logs.options import ReadOptions
 from replay.logs.reading import Reading, quoted
 from replay.logs.sources.source import Source, line_length, padded
@@ -49,6 +50,7 @@ class Csv(Table):
             )
         self.names = dialect.names
         self._dialect = dialect
+        self.lacks_header = dialect.lacks_header
         self._readers = values.number_readers(options.default_reward)
 
     @classmethod
@@ -81,7 +83,11 @@ class Csv(Table):
             name for name in columns.context if types.is_text(spelled[name])
         } | columns.codes
         own_texts = {name for key, name in columns.own.items() if dtypes[key] in (str, datetime)}
-        as_text = ids | categories | own_texts if types.settled else ids
+        as_text = (
+            ids | categories | own_texts
+            if types.settled
+            else ids | {name for key, name in columns.own.items() if key in columns.texts}
+        )
         wanted = list(
             dict.fromkeys([*columns.roles.values(), *columns.context, *columns.own.values()])
         )
@@ -89,6 +95,13 @@ class Csv(Table):
         for fields in self._fields(wanted, as_text, decimals, reading):
             chunk = fields.chunk
             chunk.roles = self._roles(fields, columns, decimals, reading)
+            chunk.own = pl.DataFrame(
+                {
+                    key: fields.own(name, dtypes[key], fields.text(name), number)
+                    for key, name in columns.own.items()
+                    if types.settled or key in columns.texts
+                }
+            )
             if not types.settled:
                 yield chunk  # Its taker blames the bad rows, which then have no say.
                 self._survey(fields, columns, spelled, types, decimals.context)
@@ -101,12 +114,6 @@ class Csv(Table):
                     cells = _quantities(fields, name, types.kinds[feature], decimals.context)
                 prefix = "" if feature == values.WHOLE_CONTEXT else feature
                 chunk.context.append(ContextColumn(prefix, cells, codes=name in columns.codes))
-            chunk.own = pl.DataFrame(
-                {
-                    key: fields.own(name, dtypes[key], fields.text(name), number)
-                    for key, name in columns.own.items()
-                }
-            )
             yield chunk
 
     def _roles(
@@ -177,7 +184,9 @@ class Csv(Table):
                 if count:
                     offsets = np.append(out.offsets[:count], end)
                     self._check_quotes(text, offsets, np.append(out.lines[:count], line), reading)
-                    texts = texts if len(texts) == tokens.used[0] else _cleaned(tokens)
+                    texts = (
+                        texts if len(texts) == tokens.used[0] else _cleaned(tokens, self._dialect)
+                    )
                     yield Fields(self.source, out, count, wanted, texts, self._cause)
             rest = text[at:].tobytes()
 
@@ -191,6 +200,7 @@ class Csv(Table):
             separator=ord(self._dialect.separator),
             point=ord(point) if point else -1,  # Python then reads each number with a mark
             header=padded(self._dialect.header.encode()),
+            escape=ord("\\") if self._dialect.backslashes else ord('"'),
             least_fields=max(place for place, name in enumerate(self.names, 1) if name),
             captures=np.array([places.get(name, -1) for name in self.names], np.int32),
             as_text=np.array([name in as_text for name in self.names]),
@@ -204,7 +214,9 @@ class Csv(Table):
     def _check_quotes(
         self, text: Bytes, offsets: Offsets, lines: Offsets, reading: Reading
     ) -> None:
-        if found := _swallowed_rows(text, offsets, lines, self._dialect):
+        if not self._dialect.backslashes and (
+            found := _swallowed_rows(text, offsets, lines, self._dialect)
+        ):
             first, last = found
             reading.warn(
                 f"{self.source.place(first)}: a quoted field runs on to line {last}, so these "
@@ -253,10 +265,11 @@ def _items_beside(log: Source) -> Path | None:
     return next((path for path in beside if path.is_file()), None)
 
 
-def _cleaned(tokens: Tokens) -> pl.Series:
+def _cleaned(tokens: Tokens, dialect: Dialect) -> pl.Series:
     """Each token's text without its quoting, and cleaned as the header's names are."""
     cells = pl.DataFrame({"text": texts_of(tokens), "quoted": tokens.owners[: tokens.used[0]] == 1})
-    unquoted = pl.col("text").str.replace_many(['""', "\r\n"], ['"', "\n"])
+    escapes = {'\\"': '"', "\\\\": "\\"} if dialect.backslashes else {'""': '"'}
+    unquoted = pl.col("text").str.replace_many(escapes | {"\r\n": "\n"})
     text = pl.when("quoted").then(unquoted).otherwise("text")
     text = text.str.strip_chars().str.strip_chars("\0").str.normalize("NFC")
     return cells.select(text.replace("", None).cast(own_categories())).to_series()
@@ -267,7 +280,7 @@ def _kind(decimal: str | None, text: str) -> Kind:
         return Kind.GAP
     if text.lower() in values.FLAGS:
         return Kind.FLAG
-    if values.structure_in(text) is not None:
+    if structure_in(text) is not None:
         return Kind.STRUCTURE
     if values.is_category(text, decimal):
         return Kind.TEXT
@@ -290,7 +303,7 @@ def _quantities(fields: Fields, name: str, kinds: set[Kind], decimal: str | None
         return fields.numbers(name, partial(_number, name, decimal))
 
     def read(text: str | None) -> Any:
-        structure = text and values.structure_in(text)
+        structure = text and structure_in(text)
         return _number(name, decimal, text) if text and structure is None else structure
 
     codes, read_values = fields.chunk.decode(fields.text(name), read, None)

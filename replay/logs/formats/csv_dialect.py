@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from replay.logs.columns import USUAL_NAMES, Columns, folded
 from replay.logs.options import ReadOptions
 from replay.logs.reading import BadRecord
-from replay.logs.values import as_reward, could_be_either, decimal_marks, is_category
+from replay.logs.values import as_reward, could_be_either, decimal_marks, is_category, number_in
 
 _SEPARATORS = ",\t;|"
 _SAMPLE_ROWS = 100
@@ -25,6 +25,18 @@ class Dialect:
     first_line: int  # the number of the line after the header
     sample: list[list[str]]  # the rows after the header
     named: bool  # whether the header was found by the names in it
+    backslashes: bool  # whether a quote inside quotes is escaped as \", as Spark does
+
+    @property
+    def lacks_header(self) -> bool:
+        """Whether the header has a number wherever the rows have one."""
+        numeric = (
+            [place for place, cell in enumerate(self.sample[0]) if _is_number(cell)]
+            if self.sample
+            else []
+        )
+        names = [self.names[place] for place in numeric if place < len(self.names)]
+        return bool(self.header) and not self.named and bool(names) and all(map(_is_number, names))
 
     @property
     def could_be_log(self) -> bool:
@@ -48,6 +60,10 @@ def _is_reward(cell: str) -> bool:
     return False
 
 
+def _is_number(cell: str) -> bool:
+    return number_in(cell) is not None or number_in(cell, ",") is not None
+
+
 def clean(text: str) -> str:
     """Trim a cell, and compose its accents, which macOS stores apart from their letters."""
     return unicodedata.normalize("NFC", text.strip().strip("\0"))
@@ -61,9 +77,16 @@ def sniff(head: str, options: ReadOptions) -> Dialect | None:
     known = {name for names in USUAL_NAMES.values() for name in names} | {"item_id"}
     known |= {folded(name) for role in (*USUAL_NAMES, "cost") if (name := getattr(options, role))}
     found: list[_Candidate] = []
-    for separator in "\t" if options.format == "tsv" else separators:
-        rows = _split(lines, separator)
+    for separator in "\t" if options.format == "tsv" else separators + " ":
+        if separator == " " and (found or not _are_numbers(lines)):
+            break
+        backslashes = _has_backslashes(lines, separator)
+        rows = _split(
+            [line.strip() for line in lines] if separator == " " else lines, separator, backslashes
+        )
         place, named = _header_among([cells for cells, _, _ in rows], known)
+        if options.no_header:  # With no names to go by, a title cannot be told from a row.
+            place, named = 0 if rows and len(rows[0][0]) > 1 else None, False
         if place is None:
             continue
         cells, start, end = rows[place]
@@ -71,7 +94,14 @@ def sniff(head: str, options: ReadOptions) -> Dialect | None:
         regular = (sum(len(row) == len(cells) for row in sample) + 1) / (len(sample) + 1)
         if named or regular >= 0.8:
             header = "\n".join(lines[start:end]).rstrip("\r")
-            dialect = Dialect(separator, list(map(clean, cells)), header, end + 1, sample, named)
+            dialect = Dialect(
+                separator, list(map(clean, cells)), header, end + 1, sample, named, backslashes
+            )
+            if options.no_header:
+                names = [str(number) for number in range(1, len(cells) + 1)]
+                dialect = Dialect(
+                    separator, names, "", start + 1, [cells, *sample], False, backslashes
+                )
             fitting = {line for row, line, _ in rows[place + 1 :] if len(row) == len(cells)}
             found.append(_Candidate(dialect, regular, start, fitting))
 
@@ -84,12 +114,29 @@ def sniff(head: str, options: ReadOptions) -> Dialect | None:
     return max(found, key=rank).dialect if found else None
 
 
-def _split(lines: list[str], separator: str) -> list[tuple[list[str], int, int]]:
+def _are_numbers(lines: list[str]) -> bool:
+    """Spaces separate columns only in a table that is mostly numbers, since prose has them too."""
+    words = [word for line in lines[1:20] for word in line.split()]
+    return 2 * sum(map(_is_number, words)) >= len(words) > 0
+
+
+def _has_backslashes(lines: list[str], separator: str) -> bool:
+    def faults(inside: str) -> int:
+        mark = re.escape(separator)
+        row = re.compile(rf'(?:(?: *"(?:{inside})*+"\s*|(?! *")[^{mark}]*+)(?:{mark}|$))*+$')
+        return sum(not row.match(line) for line in escaped)
+
+    escaped = [line for line in lines if '\\"' in line][:_SAMPLE_ROWS]
+    return bool(escaped) and faults(r'[^"\\]|\\.') < faults('[^"]|""')
+
+
+def _split(lines: list[str], separator: str, backslashes: bool) -> list[tuple[list[str], int, int]]:
     """The first rows that are not empty, each with the span of its lines."""
     reader = csv.reader(
         (line.replace("\r", "") + "\n" for line in lines),
         delimiter=separator,
         skipinitialspace=True,
+        escapechar="\\" if backslashes else None,
     )
     rows: list[tuple[list[str], int, int]] = []
     while len(rows) < _SAMPLE_ROWS and (start := reader.line_num) < len(lines):

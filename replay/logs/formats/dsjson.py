@@ -1,6 +1,6 @@
 """DSJSON, which Vowpal Wabbit reads and Azure Personalizer exports."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,17 +18,10 @@ from replay.logs.formats.table import FixedTable
 from replay.logs.formats.vowpal_actions import NO_LABEL, action_of, kept_apart
 from replay.logs.frames.chunk import Chunk
 from replay.logs.frames.series import objects, starts_of, texts
+from replay.logs.literals import from_json
 from replay.logs.reading import BadRecord, Reading, quoted
 from replay.logs.sources.source import Source
-from replay.logs.values import (
-    as_features,
-    as_id,
-    as_number,
-    as_propensity,
-    from_json,
-    key_of_json,
-    objects_in,
-)
+from replay.logs.values import as_features, as_id, as_number, as_propensity, key_of_json, objects_in
 
 _COST, _PROBABILITY, _ACTIONS = "_label_cost", "_label_probability", "c._multi"
 _OTHER_KEYS = (_ACTIONS, "_labelIndex", "a", "p", "o", "pdrop", "_skipLearn", "DeferredAction")
@@ -37,6 +30,7 @@ _NUMERIC = dict.fromkeys((_COST, _REAL_COST, _PROBABILITY), True) | dict.fromkey
     _OTHER_KEYS, False
 )
 
+_PLAIN_LABELS = ("_label_Cost", "_label")
 _CHECKPOINT = "a checkpoint, which is not an event"
 _HOLDS_ZERO = r"[\[,]\s*-?0(\.0*)?([eE][-+]?\d+)?\s*[,\]]"
 _APPRENTICE = (
@@ -77,10 +71,39 @@ class DsJson(FixedTable, JsonLines):
     def chunks(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Chunk]:
         columns = replace(columns, roles={key: key for key in _NUMERIC}, context=("c",))
         for fields in self.fields(_NUMERIC, columns, types, reading):
-            yield _decisions(fields, reading)
+            yield _decisions(fields, self.options.arm_id, reading)
 
 
-def _decisions(fields: Fields, reading: Reading) -> Chunk:
+class PlainJson(DsJson):
+    """As for `--json`: the context is the whole object, and the label's keys have capitals."""
+
+    whole_context = ""
+
+    @classmethod
+    def recognises(cls, source: Source) -> bool:
+        records = objects_in(source.first_lines)
+        return any(
+            "_multi" in each and not each.keys().isdisjoint(_PLAIN_LABELS) for each in records
+        )
+
+    def own_columns(self) -> Sequence[str]:
+        return []
+
+    def chunks(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Chunk]:
+        label = "_label." if "_label" in self.names else "_label_"
+        keys = {_COST: f"{label}Cost", _PROBABILITY: f"{label}Probability", _ACTIONS: "_multi"}
+        # Its other keys are features, whatever they would mean in DSJSON.
+        keys = {key: keys.get(key, key if key[0] == "_" else f"_{key}") for key in _NUMERIC}
+        numeric = {keys[key]: is_number for key, is_number in _NUMERIC.items()}
+        columns = replace(
+            columns, roles={key: key for key in numeric}, context=tuple(self.names), patterns=("*",)
+        )
+        for fields in self.fields(numeric, columns, types, reading):
+            fields.rename(keys)
+            yield _decisions(fields, self.options.arm_id, reading)
+
+
+def _decisions(fields: Fields, arm_id: str | None, reading: Reading) -> Chunk:
     chunk = fields.chunk
     kept = np.ones(len(chunk), np.bool_) if chunk.unreadable is None else ~chunk.unreadable
     _pass_over_checkpoints(chunk)
@@ -90,7 +113,7 @@ def _decisions(fields: Fields, reading: Reading) -> Chunk:
     chunk.skip(kept, _never_activated(fields), "deferred and never activated", reading)
     chunk.skip(kept, unlabelled, NO_LABEL, reading)
     chosen, propensities = _labels(fields, kept)
-    pools, arms = _offers(fields, chosen, kept, reading)
+    pools, arms = _offers(fields, chosen, kept, arm_id, reading)
     codes, weights = chunk.decode(fields.text("pdrop"), parsed(_weight), 1.0)
     chunk.roles = pl.DataFrame(
         {
@@ -189,7 +212,7 @@ def _labels(fields: Fields, kept: Flags) -> tuple[Indices, Vector]:
 
 
 def _offers(
-    fields: Fields, chosen: Indices, kept: Flags, reading: Reading
+    fields: Fields, chosen: Indices, kept: Flags, arm_id: str | None, reading: Reading
 ) -> tuple[pl.Series, pl.Series]:
     """The pool of each row, and the id of the arm that it showed."""
     known: dict[bytes | str, Arm] = {}
@@ -198,7 +221,7 @@ def _offers(
         if (key := key_of_json(record)) not in known:
             if not isinstance(record, dict):
                 raise BadRecord(f"expected an object as an action, found {quoted(record)}")
-            known[key] = action_of(_tag(record), _action_features(record))
+            known[key] = action_of(_tag(record), _action_features(record), arm_id)
         return known[key]
 
     def pool(records: Any) -> list[Arm]:

@@ -43,6 +43,10 @@ class Fields:
         self._places = {name: place for place, name in enumerate(names)}
         self._tokens, self._numbers = out.tokens[:, :count], out.numbers[:, :count]
 
+    def rename(self, names: dict[str, str]) -> None:
+        """Know each column that is a value of `names` by its key."""
+        self._places = {name: self._places[column] for name, column in names.items()}
+
     def text(self, column: str) -> pl.Series:
         return self._texts.gather(self._tokens[self._places[column]].view(np.uint32))
 

@@ -4,6 +4,7 @@ import functools
 import json
 import re
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import dropwhile
 from operator import not_
 from typing import Any, ClassVar
@@ -23,12 +24,13 @@ from replay.logs.frames.chunk import Chunk, ContextColumn
 from replay.logs.frames.contexts import Contexts, Names, column_of
 from replay.logs.frames.series import objects, own_categories, renumbered, texts
 from replay.logs.limits import MAX_DEPTH, MAX_FEATURES
+from replay.logs.literals import from_json, structure_in
 from replay.logs.options import ReadOptions
 from replay.logs.reading import BadRecord, Reading, quoted
 from replay.logs.sources.source import Source, line_length, padded
 from replay.logs.tokenizers import json_lines
 from replay.logs.tokenizers.tokens import ENOUGH_TOKENS, MAX_ROWS, Scanned, Tokens
-from replay.logs.values import Features, from_json, objects_in
+from replay.logs.values import Features, objects_in
 
 Path = tuple[str, ...]
 _FURTHER_BYTES = 32 << 20  # how far to look for a key that the first lines lack
@@ -39,17 +41,18 @@ _KINDS = {'"': Kind.TEXT, "t": Kind.FLAG, "f": Kind.FLAG, "n": Kind.GAP, "N": Ki
 class JsonLines(Table):
     mixes = True
     whole_context = values.WHOLE_CONTEXT
+    reads_records = True  # whether a list of keys and values counts as one object
 
     def __init__(self, source: Source, options: ReadOptions) -> None:
         super().__init__(source, options)
         self._paths: dict[str, Path] = {}
         self._containers: set[str] = set()
+        self._records: set[str] = set()
         self._note_keys(source.head)
         if not self._paths:
             raise InputError(
                 f"{source.name}: expected JSON Lines, with one whole object on each line, found "
-                f"{quoted(''.join(source.first_lines[:1]))}. If it is one JSON array, or spread "
-                "over lines, rewrite it with: jq -c 'if type == \"array\" then .[] end'"
+                f"{quoted(''.join(source.first_lines[:1]))}."
             )
 
     @classmethod
@@ -85,7 +88,7 @@ class JsonLines(Table):
         return path[1:] if path[0] == self.whole_context else path
 
     def feature_value(self, path: Path, value: Any) -> Any:
-        return value
+        return values.tidied(value)
 
     def cause(self, block: Bytes, fault: int, offset: int) -> str:
         """Why the line at this offset could not be read."""
@@ -93,9 +96,14 @@ class JsonLines(Table):
 
     def chunks(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Chunk]:
         watched = _unseen_propensities(columns)
+        records = [
+            name
+            for name in self._records
+            if self.reads_records and columns.holds_context(self._path(name))
+        ]
         readers = values.number_readers(self.options.default_reward)
         numeric = {name for role, name in columns.roles.items() if role in readers}
-        wanted = dict.fromkeys([*columns.roles.values(), *watched, *columns.codes], False)
+        wanted = dict.fromkeys([*columns.roles.values(), *watched, *columns.codes, *records], False)
         for fields in self.fields(wanted | dict.fromkeys(numeric, True), columns, types, reading):
             for key in watched:
                 self._refuse_late_propensity(fields, key)
@@ -112,9 +120,9 @@ class JsonLines(Table):
         """These keys' JSON, or numbers where they are `numeric`, beside a chunk with no roles."""
         dtypes = self.own_types(columns, types)
         for key, name in columns.own.items():
-            is_number = dtypes[key] is not str or not types.settled
+            is_number = dtypes[key] is not str or not (types.settled or key in columns.texts)
             numeric = {**numeric, name: is_number and numeric.get(name, True)}
-        columns = columns if types.settled else Columns(columns.roles, own=columns.own)
+        columns = columns if types.settled else replace(columns, context=(), patterns=())
         keys = self._known_keys(numeric, columns)
         name_of = functools.lru_cache(1 << 12)(functools.partial(self._feature_name, columns))
 
@@ -139,10 +147,14 @@ class JsonLines(Table):
                 fields = Fields(self.source, out, count, list(numeric), run.texts(), cause)
                 if types.settled:
                     run.add_context(fields.chunk, cells)
-                    own = {
-                        key: _own(fields, name, dtypes[key]) for key, name in columns.own.items()
-                    }
-                    fields.chunk.own = pl.DataFrame(own)
+                own = {
+                    key: name
+                    for key, name in columns.own.items()
+                    if types.settled or key in columns.texts
+                }
+                fields.chunk.own = pl.DataFrame(
+                    {key: _own(fields, name, dtypes[key]) for key, name in own.items()}
+                )
                 yield fields
                 for name in () if types.settled else columns.own.values():
                     fields.survey_numbers(name, types.kinds[name], sound := fields.chunk.sound())
@@ -170,12 +182,16 @@ class JsonLines(Table):
                     self._paths.setdefault(name := ".".join((*path, key)), (*path, key))
                     if isinstance(inner, (dict, list)):
                         self._containers.add(name)
+                    if isinstance(inner, list) and inner and values.are_records(inner):
+                        self._records.add(name)
                 if isinstance(inner, dict) and len(path) < MAX_DEPTH:
                     note(inner, (*path, key))
 
         last: dict[str, Any] = {}
         for value in objects_in(text.split("\n")):
-            if value.keys() != last.keys() or dict in set(map(type, value.values())):
+            if value.keys() != last.keys() or not {dict, list}.isdisjoint(
+                map(type, value.values())
+            ):
                 note(last := value, ())
         self.names = list(self._paths)
 
@@ -221,6 +237,7 @@ class ServiceLog(JsonLines):
     mixes = False
     defaults: ClassVar[dict[str, Any]] = {"pool": "arms", "context": ("context",)}
     reward_may_lack = True
+    reads_records = False
     checks_categories = False  # they are what the live policy saw, slips and all
 
     @classmethod
@@ -266,7 +283,7 @@ def _own(fields: Fields, name: str, dtype: type) -> pl.Series:
 
 def _unseen_propensities(columns: Columns) -> list[str]:
     """The keys to watch for in a log whose first lines have no propensity."""
-    if "propensity" in columns.roles or "reward" not in columns.roles:
+    if "propensity" in columns.roles or not columns.is_log:
         return []
     usual = USUAL_NAMES["propensity"]
     keys = [key for name in usual for key in (name, name.title(), name.upper())]
@@ -313,7 +330,7 @@ class _Run:
             return {}
         value = from_json(self.tokens.text(token)) if is_value else 1.0
         if len(path) == 1 and isinstance(value, str):
-            value = value if (inner := values.structure_in(value.strip())) is None else inner
+            value = value if (inner := structure_in(value.strip())) is None else inner
         return values.as_features({name: self._value_of(path, value)})
 
     def _path(self, token: int) -> Path:

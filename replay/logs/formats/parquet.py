@@ -1,6 +1,7 @@
 """Parquet files and data frames, which Polars reads itself."""
 
 import json
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -20,6 +21,12 @@ from replay.logs.sources.source import Source
 from replay.logs.sources.unpack import too_large
 from replay.logs.values import WHOLE_CONTEXT, as_text
 
+# Polars would else refuse a whole file for one such column, even if it is not used.
+os.environ.setdefault("POLARS_IMPORT_INTERVAL_AS_STRUCT", "1")
+os.environ.setdefault("POLARS_IGNORE_TIMEZONE_PARSE_ERROR", "1")
+pl.Config.reload_env_vars()
+
+_INTERVAL = ("months", "days", "nanoseconds")
 _FIRST_ROWS, _MOST_ROWS = 1 << 10, 1 << 15
 _CHUNK_BYTES, _SLICE_BYTES = 8 << 20, 24 << 20
 
@@ -37,17 +44,29 @@ class Parquet(Table):
         self.names = list(self._columns)
 
     def _add(self, expression: pl.Expr, dtype: Any, path: tuple[str, ...]) -> None:
+        if isinstance(dtype, pl.BaseExtension):  # such as JSON
+            return self._add(expression.ext.storage(), dtype.ext_storage(), path)
+        if isinstance(dtype, pl.Map):
+            entry = pl.Struct({"key": dtype.key, "value": dtype.value})
+            expression, dtype = expression.map.entries(), pl.List(entry)
+        elif isinstance(dtype, pl.Datetime) and (dtype.time_zone or "UTC")[0] in "+-":
+            dtype = pl.Datetime(dtype.time_unit, "UTC")
+            expression = expression.to_physical().cast(dtype)
+        elif isinstance(dtype, pl.Struct) and tuple(dtype.to_schema()) == _INTERVAL:
+            return None  # Polars names this type, but cannot read it.
         self._columns.setdefault(".".join(path), (expression, dtype, path))
         for place, field in enumerate(dtype.fields if isinstance(dtype, pl.Struct) else ()):
             self._add(expression.struct[place], field.dtype, (*path, field.name))
+        return None
 
     @classmethod
     def recognises(cls, source: Source) -> bool:
         return source.is_parquet
 
     def sample(self, count: int) -> list[dict[str, Any]]:
+        columns = [self._columns[name][0].alias(name) for name in Parquet.own_columns(self)]
         with polars_errors(self.source):
-            return self._frame.head(count).collect().to_dicts()
+            return self._frame.head(count).select(columns).collect().to_dicts()
 
     def own_columns(self) -> Sequence[str]:
         return [name for name, (_, _, path) in self._columns.items() if len(path) == 1]
@@ -69,7 +88,9 @@ class Parquet(Table):
             for name, (_, dtype, path) in self._columns.items()
             if types.settled and not isinstance(dtype, pl.Struct) and columns.holds_context(path)
         }
-        own = columns.own if types.settled else {}
+        own = {
+            key: name for key, name in columns.own.items() if types.settled or key in columns.texts
+        }
         wanted = dict.fromkeys([*columns.roles.values(), *features, *own.values()])
         keys = {name: str(place) for place, name in enumerate(wanted)}
         query = self._frame.select(self._columns[name][0].alias(key) for name, key in keys.items())

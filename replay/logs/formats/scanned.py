@@ -67,7 +67,7 @@ class Scanned(Parquet):
             if isinstance(name, str) and f"{name}_original" in self.names
         }
         names = [
-            name for name in self.names if name not in ("event", COUNT, "arm_features", ORIGIN)
+            name for name in self.all_names if name not in ("event", COUNT, "arm_features", ORIGIN)
         ]
         found = resolve(names, self.options.model_copy(update=unset), self.source.name)
         stored = [COUNT] if self.options.arm_features else [COUNT, "arm_features"]

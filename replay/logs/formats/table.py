@@ -29,8 +29,12 @@ class Table:
     reward_may_lack = False  # whether a null reward is an event to skip, rather than a bad line
     checks_categories = True  # whether to warn of categories that look like slips
     origin: str | None = None  # the format that its events came from, if not its own
+    lacks_header = False  # whether its first row seems to be data
     is_cost = False  # whether its rewards are known to be costs, negated
     names: Sequence[str] = ()  # of its columns
+    # Columns from outside: its folders' names, and those of a joined table with their names there.
+    added: Mapping[str, str] = {}
+    keys: Sequence[str] = ()  # the columns on which it is joined
     choices: Sequence[str] = ()  # those that it knows to hold the ids of arms
 
     def __init__(self, source: Source, options: ReadOptions) -> None:
@@ -54,11 +58,15 @@ class Table:
         """Pass over the rows once. Until `types` is settled, add to it and leave out the rest."""
         raise NotImplementedError
 
+    @property
+    def all_names(self) -> list[str]:
+        return [*self.names, *self.added]
+
     def columns(self) -> Columns:
-        return resolve(self.names, self.options, self.source.name)
+        return resolve(self.all_names, self.options, self.source.name)
 
     def hints(self, columns: Columns) -> list[str]:
-        return unused_columns(self.names, columns)
+        return unused_columns(self.all_names, columns)
 
     def needs_survey(self, columns: Columns) -> bool:
         """Whether `chunks` needs a first pass, to settle `types`."""
@@ -93,6 +101,14 @@ class Table:
         """Extend `names` with columns that turn up only later, and say if there are any."""
         return False
 
+    def first_rows(self, count: int = 100) -> list[dict[str, Any]]:
+        """Each with every column, nested ones too."""
+        names = [name for name in self.names if name]
+        return [
+            {name: _at(row, name) for name in names} | self.source.partitions
+            for row in self.sample(count)
+        ]
+
     def sample(self, count: int) -> list[dict[str, Any]]:
         """The first rows, as they stand in the table."""
         return []
@@ -107,7 +123,8 @@ class FixedTable(Table):
     def columns(self) -> Columns:
         # An option that would change nothing is refused, lest the user think that it did.
         for name in (*COLUMN_OPTIONS, "choices", "chances"):
-            if getattr(self.options, name) not in (None, ()):
+            is_given = getattr(self.options, name) is not ReadOptions.model_fields[name].default
+            if is_given and not (name == "choices" and self.choices):
                 option = flag(name) if name in COLUMN_OPTIONS else "A column: policy"
                 raise InputError(
                     f"{option} is for tables with named columns, but {self.source.name} is in a "
@@ -117,7 +134,9 @@ class FixedTable(Table):
 
     def fixed_columns(self) -> Columns:
         roles = {name: name for name in self.parts if name != "context"}
-        return with_own(Columns(roles, ("context",)), self.names, self.options, self.source.name)
+        return with_own(
+            Columns(roles, ("context",)), self.all_names, self.options, self.source.name
+        )
 
     def hints(self, columns: Columns) -> list[str]:
         return []
@@ -139,3 +158,10 @@ class EventsTable(FixedTable):
 
     def own_types(self, columns: Columns, types: ColumnTypes) -> dict[str, Any]:
         return {key: int if key == "time" else str for key in columns.own}
+
+
+def _at(row: Any, name: str) -> Any:
+    if not isinstance(row, dict):
+        return None
+    outer, _, inner = name.partition(".")
+    return row[name] if name in row else _at(row.get(outer), inner)

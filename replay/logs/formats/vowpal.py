@@ -13,11 +13,21 @@ from replay.logs.columns import Columns
 from replay.logs.formats.column_types import ColumnTypes
 from replay.logs.formats.table import FixedTable
 from replay.logs.formats.vowpal_actions import NO_LABEL, action_of, kept_apart
-from replay.logs.formats.vowpal_lines import Label, Line, features_in, is_shared, layout_of, split
+from replay.logs.formats.vowpal_lines import (
+    Label,
+    Line,
+    features_in,
+    is_evaluated,
+    is_shared,
+    layout_of,
+    split,
+    states_probabilities,
+)
 from replay.logs.frames.chunk import Chunk, ContextColumn
 from replay.logs.frames.contexts import Names, column_of, sparse_of
 from replay.logs.frames.series import objects, texts
 from replay.logs.limits import MAX_POOL
+from replay.logs.options import ReadOptions
 from replay.logs.reading import BadRecord, Reading, quoted
 from replay.logs.sources.source import Source
 from replay.logs.values import Features
@@ -30,9 +40,15 @@ class _Event(NamedTuple):
     label: Label  # whose action is the arm's id
     pool: Sequence[str]
     context: Features
+    candidate: str | None = None
 
 
 class _Text(FixedTable):
+    def __init__(self, source: Source, options: ReadOptions) -> None:
+        super().__init__(source, options)
+        self._stated = states_probabilities(source)
+        self.parts = tuple(part for part in self.parts if self._stated or part != "propensity")
+
     @abstractmethod
     def _events(self, types: ColumnTypes, reading: Reading) -> Iterator[_Event]: ...
 
@@ -42,13 +58,13 @@ class _Text(FixedTable):
             events.append(event)
             entries += 8 + len(event.pool) + len(event.context)
             if entries >= _CHUNK_ENTRIES:
-                yield self._chunk(events)
+                yield self._chunk(events, columns)
                 events, entries = [], 0
         if events:
-            yield self._chunk(events)
+            yield self._chunk(events, columns)
 
-    def _chunk(self, events: list[_Event]) -> Chunk:
-        lines, labels, pools, contexts = zip(*events, strict=True)
+    def _chunk(self, events: list[_Event], columns: Columns) -> Chunk:
+        lines, labels, pools, contexts, candidates = zip(*events, strict=True)
         arms, rewards, propensities = zip(*labels, strict=True)
         roles = {
             "arm": texts(arms),
@@ -57,9 +73,9 @@ class _Text(FixedTable):
             "pool": objects(pools),
         }
         features = column_of(sparse_of(contexts, names := Names()), list(names))
-        return Chunk(
-            self.source, np.array(lines), pl.DataFrame(roles), [ContextColumn("", features)]
-        )
+        frame = pl.DataFrame({role: cells for role, cells in roles.items() if role in self.parts})
+        own = pl.DataFrame({key: texts(candidates, pl.String) for key in columns.own})
+        return Chunk(self.source, np.array(lines), frame, [ContextColumn("", features)], own)
 
 
 class SingleLine(_Text):
@@ -69,6 +85,10 @@ class SingleLine(_Text):
     """
 
     parts = ("arm", "reward", "propensity", "pool", "context")
+
+    def __init__(self, source: Source, options: ReadOptions) -> None:
+        super().__init__(source, options)
+        self.names = self.choices = ["candidate"] if is_evaluated(source) else []
 
     @classmethod
     def recognises(cls, source: Source) -> bool:
@@ -81,14 +101,15 @@ class SingleLine(_Text):
         every = list(map(str, range(1, types.largest_action + 1)))
         for number, text in reading.lines(self.source):
             try:
-                actions = _actions(line := split(text or "|"))
+                actions = _actions(line := split(text or "|", self._stated))
                 if line.label is None:
                     if text:
                         reading.skip(self.source, number, NO_LABEL)
                 elif types.settled:
                     label = line.label._replace(action=str(int(line.label.action)))
-                    pool = list(map(str, actions)) if len(actions) > 1 else every
-                    yield _Event(number, label, pool, features_in(line.features))
+                    is_listed = len(actions) > 1 and not self.choices
+                    pool = list(map(str, actions)) if is_listed else every
+                    yield _Event(number, label, pool, features_in(line.features), str(actions[0]))
                 elif max(actions) > types.largest_action:
                     features_in(line.features)  # A bad line adds no action.
                     types.largest_action = max(actions)
@@ -106,7 +127,9 @@ class MultiLine(_Text):
         return layout_of(source) == "multi"
 
     def _events(self, types: ColumnTypes, reading: Reading) -> Iterator[_Event]:
-        read = functools.lru_cache(1 << 14)(_action_in)  # Most lines come again in the next event.
+        read = functools.lru_cache(1 << 14)(
+            self._action_in
+        )  # Most lines come again in the next event.
         for first, lines in _paragraphs(self.source, reading):
             if event := self._event(first, lines, read, reading):
                 yield event
@@ -141,12 +164,12 @@ class MultiLine(_Text):
         pool = kept_apart(actions, reading)
         return _Event(first, label._replace(action=pool[chosen].id), pool, context)
 
-
-def _action_in(text: str) -> tuple[Arm, Label | None]:
-    line = split(text)
-    # A bare number before the bar is the action's place, which does not identify it.
-    names = [word for word in line.words if ":" not in word and not word.isdecimal()]
-    return action_of(line.tag or " ".join(names), features_in(line.features)), line.label
+    def _action_in(self, text: str) -> tuple[Arm, Label | None]:
+        line = split(text, self._stated)
+        # A bare number before the bar is the action's place, which does not identify it.
+        names = [word for word in line.words if ":" not in word and not word.isdecimal()]
+        tag = line.tag or " ".join(names)
+        return action_of(tag, features_in(line.features), self.options.arm_id), line.label
 
 
 def _paragraphs(source: Source, reading: Reading) -> Iterator[tuple[int, list[str]]]:

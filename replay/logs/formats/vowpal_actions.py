@@ -1,4 +1,4 @@
-"""The identity of an action: its id or tag, or else its features, but never its position."""
+"""The identity of an action: its id or tag, or else its features, or else its number."""
 
 import hashlib
 from collections import Counter
@@ -6,19 +6,29 @@ from collections.abc import Sequence
 
 from bandits.features import Arm
 from replay.logs.reading import BadRecord, Reading, quoted
-from replay.logs.values import Features
+from replay.logs.values import Features, as_id
 
 NO_LABEL = "there is no label"
 
 
-def action_of(tag: str | None, features: Features) -> Arm:
-    if not tag and not features:
-        raise BadRecord("an action has neither a tag nor features to be known by")
-    return Arm(tag or _described(features), features)
+def action_of(tag: str | None, features: Features, id_feature: str | None) -> Arm:
+    """With nothing to be known by, its id is empty."""
+    if id_feature is None:
+        return Arm(tag or _described(features), features)
+    if id_feature in features:
+        return Arm(as_id(features[id_feature]), features)
+    for name in features:
+        if name.startswith(f"{id_feature}="):
+            return Arm(name[len(id_feature) + 1 :], features)
+    raise BadRecord(
+        f"an action has no feature {quoted(id_feature)} (--arm-id), only {quoted(list(features))}"
+    )
 
 
 def kept_apart(actions: Sequence[Arm], reading: Reading) -> list[Arm]:
-    """The pool. Real logs give one tag to several actions."""
+    """The pool. Real logs give one tag to several actions, and to some not even a feature."""
+    if "" in actions:
+        actions = [action or Arm(str(number)) for number, action in enumerate(actions, 1)]
     pool = list(actions)
     if len(set(pool)) < len(pool):
         counts, seen = Counter(pool), Counter[str]()

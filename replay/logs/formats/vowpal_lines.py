@@ -1,5 +1,6 @@
 """One line of Vowpal Wabbit's text format: `labels [tag]|namespace features |...`."""
 
+import itertools
 import re
 from typing import NamedTuple
 
@@ -8,7 +9,10 @@ from replay.logs.reading import BadRecord, quoted
 from replay.logs.sources.source import Source
 from replay.logs.values import as_number, as_propensity
 
-_LABELLED = re.compile(r"(\d+\s+)*\d+:[-+.\deE]+:(0?\.\d+|1(\.0*)?|[\d.]+[eE]-\d+)(\s[^|]*)?\|")
+_COSTED = r"\d+:[-+.\deE]+"
+_PROBABILITY = r":(0?\.\d+|1(\.0*)?|[\d.]+[eE]-\d+)"
+_LABELLED = re.compile(rf"((\d+|{_COSTED})\s+)*{_COSTED}({_PROBABILITY})?(\s[^|]*)?\|")
+_EVALUATED = re.compile(r"(\d+)\s+(\d+):[^\s|]+(\s+'?[^\s:|]+)?\s*\|")
 _SHARED = re.compile(r"shared(\s[^|]*)?\|")
 _LABEL = re.compile(r"[-+]?\d+:")
 
@@ -16,7 +20,7 @@ _LABEL = re.compile(r"[-+]?\d+:")
 class Label(NamedTuple):
     action: str
     reward: float
-    propensity: float
+    propensity: float | None
 
 
 class Line(NamedTuple):
@@ -48,25 +52,44 @@ def layout_of(source: Source) -> str | None:
     return "multi" if one_label > sum(sum(labels) > 1 for labels in events) else "single"
 
 
-def split(line: str) -> Line:
+def states_probabilities(source: Source) -> bool:
+    labels = (line.partition("|")[0] for line in source.head.split("\n") if "|" in line)
+    colons = {word.count(":") for label in labels for word in label.split()}
+    return 2 in colons or 1 not in colons
+
+
+def is_evaluated(source: Source) -> bool:
+    """Whether labels start with a candidate's action, as for `--eval`, and not with the pool's."""
+    labelled = [line for line in map(str.strip, source.head.split("\n")) if _LABELLED.match(line)]
+    found = list(filter(None, map(_EVALUATED.match, labelled)))
+    return len(found) == len(labelled) and any(each[1] == each[2] for each in found)
+
+
+def split(line: str, stated: bool) -> Line:
+    """`stated` says whether this log's labels have probabilities."""
     before, bar, features = line.partition("|")
     if not bar:
         raise BadRecord(f"expected a | before the features, found {quoted(line)}")
     words, tag = before.split(), None
     if words and (words[-1][0] == "'" or not (before[-1].isspace() or _LABEL.match(words[-1]))):
         tag = words.pop().removeprefix("'")
-    labels = [_label(word) for word in words if ":" in word]
+    # A line may give costs for several actions. The logged one has the probability.
+    labels = [word for word in words if word.count(":") > 1] or [
+        word for word in words if ":" in word
+    ]
     if len(labels) > 1:
-        raise BadRecord(f"expected one label, found {len(labels)}")
-    return Line(labels[0] if labels else None, words, tag, features)
+        raise BadRecord(f"expected one label with a probability, found {len(labels)} labels")
+    if labels and labels[0].count(":") != 1 + stated:
+        form = "action:cost:probability" if stated else "action:cost, as in the first lines"
+        raise BadRecord(f"expected a label as {form}, found {quoted(labels[0])}")
+    return Line(_label(*labels[0].split(":")) if labels else None, words, tag, features)
 
 
-def _label(word: str) -> Label:
-    if word.count(":") != 2:
-        raise BadRecord(f"expected a label as action:cost:probability, found {quoted(word)}")
-    action, cost, probability = word.split(":")
+def _label(action: str, cost: str, probability: str | None = None) -> Label:
     reward = 0.0 - as_number(_number_or_text(cost), "cost")
-    return Label(action, reward, as_propensity(_number_or_text(probability)))
+    return Label(
+        action, reward, None if probability is None else as_propensity(_number_or_text(probability))
+    )
 
 
 def _number_or_text(word: str) -> float | str:
@@ -89,9 +112,11 @@ def features_in(text: str) -> dict[str, float]:
             name, _, stated = words.pop(0).partition(":")
             prefix = f"{name}."
             scale = as_number(_number_or_text(stated), "namespace's weight") if stated else 1.0
+        places = itertools.count()  # which name the values that have no name
         for word in words:
             name, value = prefix + word, scale
             if ":" in word:
+                name = f"{prefix}{next(places)}{word}" if word[0] == ":" else name
                 name, value = _valued(name, scale)
             features[name] = features.get(name, 0.0) + value
     features.pop(CONSTANT, None)

@@ -9,8 +9,9 @@ from bandits.arrays import Indices, Vector
 from replay.logs.frames.chunk import Chunk
 from replay.logs.frames.pools import Pools
 from replay.logs.frames.series import distinct, is_number
+from replay.logs.literals import structure_in
 from replay.logs.reading import BadRecord, quoted
-from replay.logs.values import as_id, as_number, structure_in
+from replay.logs.values import as_id, as_number
 
 _ROUNDING = 0.02  # by which stated chances may miss a sum of 1
 

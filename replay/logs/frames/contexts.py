@@ -17,11 +17,13 @@ from replay.logs.limits import MAX_FEATURES
 from replay.logs.reading import quoted
 from replay.logs.values import (
     NO_FEATURES,
+    RECORD_KEYS,
     WHOLE_CONTEXT,
     Features,
     as_codes,
     as_features,
     cell_features,
+    tidied,
 )
 
 FEATURE, VALUE = "feature", "value"  # the fields of a record in a list of features
@@ -97,7 +99,7 @@ class Contexts:
     def _add_lists(self, name: str, starts: Offsets, entries: pl.Series) -> None:
         prefix = f"{name}." if name else ""
         if _is_record(entries.dtype):
-            codes, keys = distinct(entries.struct[FEATURE])
+            codes, keys = distinct(entries.struct.unnest().drop(VALUE).to_series())
             cells = Sparse(starts, codes, _numbers(entries.struct[VALUE]))
             self.add_cells(cells, keys, lambda key: _features(f"{prefix}{key}", key is not None))
         elif is_number(entries.dtype):
@@ -168,19 +170,19 @@ class Contexts:
 
 def _is_record(dtype: Any) -> bool:
     fields = dtype.to_schema() if isinstance(dtype, pl.Struct) else {}
-    return fields.keys() == {FEATURE, VALUE} and is_number(fields[VALUE])
+    return fields.keys() in RECORD_KEYS and is_number(fields[VALUE])
 
 
 def _features(name: str, value: Any) -> Features:
-    return as_features({name: value})
+    return as_features({name: tidied(value)})
 
 
 def _numbers(cells: pl.Series) -> Vector:
-    """A missing feature is the same as 0."""
+    """A missing feature, null or NaN, is the same as 0."""
     if cells.dtype == pl.Duration:
         cells = cells.dt.total_seconds(fractional=True)
-    cells = cells.cast(pl.Float64)
-    return (cells.fill_null(0) if cells.has_nulls() else cells).to_numpy()
+    numbers = cells.cast(pl.Float64).to_numpy()
+    return np.where(gaps, 0.0, numbers) if (gaps := np.isnan(numbers)).any() else numbers
 
 
 def _row_of(rows: Sparse, entry: int) -> int:

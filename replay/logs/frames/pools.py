@@ -13,8 +13,9 @@ from replay.logs.frames.chunk import Chunk, places_of, read_each
 from replay.logs.frames.contexts import Names
 from replay.logs.frames.series import distinct, starts_of, unlisted
 from replay.logs.limits import MAX_FEATURES, MAX_POOL
+from replay.logs.literals import from_json
 from replay.logs.reading import BadRecord, quoted
-from replay.logs.values import Features, as_features, as_id, as_pool, from_json, key_of_json
+from replay.logs.values import Features, as_features, as_id, as_pool, key_of_json
 
 
 class Arms(NamedTuple):

@@ -14,10 +14,10 @@ class FrameSource(Source):
     is_parquet = False
     head = ""
     size = 1
-    unit = "row"
 
-    def __init__(self, frame: Any, name: str) -> None:
+    def __init__(self, frame: Any, name: str, label: str | None = None) -> None:
         super().__init__(File("", name))
+        self.label = label
         self.frame = _from_pandas(frame) if _is(frame, "pandas", "DataFrame") else frame
 
 
@@ -58,5 +58,4 @@ def _series(name: str, values: list[Any]) -> "pl.Series":
     if kinds <= {str} or kinds <= {bool} or kinds <= {int, float}:
         return pl.Series(name, values, strict=False)
     # Polars would fit lists, dicts and mixed values to one type, and lose what does not fit.
-    plain = (str, int, float, list, tuple, dict, type(None))
-    return pl.Series(name, [v if isinstance(v, plain) else str(v) for v in values], pl.Object)
+    return pl.Series(name, values, pl.Object)

@@ -9,11 +9,18 @@ from typing import BinaryIO
 
 from bandits.errors import InputError
 from replay.logs.sources.data_frames import FrameSource, is_frame
-from replay.logs.sources.source import File, Source, temporary_copy
+from replay.logs.sources.source import File, Source, partitions_in, temporary_copy
 
 
 def find_sources(locations: Iterable[object], encoding: str | None) -> list[Source]:
-    return [source for location in locations for source in _expand(location, encoding)]
+    found = [source for location in locations for source in _expand(location, encoding)]
+    # A folder that holds every file that was named is where the log is, and no column of it.
+    named = [source for source in found if not source.in_folder]
+    for name, value in list(named[0].partitions.items()) if named else ():
+        if all(source.partitions.get(name) == value for source in found):
+            for source in named:
+                del source.partitions[name]
+    return found
 
 
 def _expand(location: object, encoding: str | None) -> Iterator[Source]:
@@ -32,7 +39,11 @@ def _expand(location: object, encoding: str | None) -> Iterator[Source]:
         )
     name = os.fspath(location)
     path = os.path.expanduser(name)
-    if name == "-":
+    if name.startswith("s3://") or os.path.isdir(os.path.join(path, "_delta_log")):
+        from replay.logs.sources import stores
+
+        yield from stores.on_s3(name) if name.startswith("s3://") else [stores.delta_table(path)]
+    elif name == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError('"-" reads standard input, but nothing is piped in.')
         yield _spooled(sys.stdin.buffer, "standard input", encoding)
@@ -42,7 +53,7 @@ def _expand(location: object, encoding: str | None) -> Iterator[Source]:
         files = sorted(_files_under(path), key=natural_order)
         if not files:
             raise InputError(f"{name}: the folder holds no files.")
-        yield from (_found(file, encoding, in_folder=True) for file in files)
+        yield from (_found(file, encoding, folder=path) for file in files)
     elif os.path.exists(path):  # a pipe, which can be read only once
         with open(path, "rb") as pipe:
             yield _spooled(pipe, name, encoding)
@@ -62,6 +73,8 @@ def _files_under(folder: str) -> Iterator[str]:
     for entry in os.scandir(folder):
         if entry.name.startswith((".", "_")):
             continue
+        if os.path.isdir(os.path.join(entry.path, "_delta_log")):
+            raise InputError(f"{entry.path} is a Delta table. Name its folder by itself.")
         if entry.is_dir(follow_symlinks=False):
             yield from _files_under(entry.path)
         elif entry.is_file():
@@ -74,13 +87,14 @@ def natural_order(path: str) -> list[int | str]:
     return [int(part) if place % 2 else part for place, part in enumerate(parts)]
 
 
-def _found(path: str, encoding: str | None, in_folder: bool = False) -> Source:
+def _found(path: str, encoding: str | None, folder: str | None = None) -> Source:
     source = Source(File(path), encoding)
-    source.alone, source.in_folder = False, in_folder
+    source.alone, source.in_folder = False, folder is not None
+    source.partitions = partitions_in(os.path.relpath(path, folder or "/").split(os.sep)[:-1])
     return source
 
 
 def _spooled(stream: BinaryIO, name: str, encoding: str | None) -> Source:
     source = Source(File("", name), encoding)
-    source.path = temporary_copy(stream, source)
+    source.path = source.stored = temporary_copy(stream, source)
     return source

@@ -2,15 +2,15 @@
 
 import io
 import os
-import shutil
 import tempfile
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -35,15 +35,21 @@ class File:
 
 
 class Source:
-    frame: Any = None  # where the log is a data frame rather than a file
+    frame: Any = None  # where Polars holds the log or finds it by itself
+    label: str | None = None  # the format to report, where the file was turned into another
+    notes: Sequence[str] = ()  # warnings from opening it
+    _unit = "line"
+    _outer: "Source | None" = None  # kept, since `stored` may be its temporary file
 
     def __init__(self, file: File, encoding: str | None = None) -> None:
         self.path = Path(file.path)
+        self.stored = self.path if file.path else None  # the user's file, which may be an archive
         self.name = file.name or str(file.path)
         self.max_bytes = file.max_bytes
         self.encoding = encoding
         self.alone = True  # whether the files beside it are out of bounds
         self.in_folder = False  # whether it was found in a folder, rather than named
+        self.partitions: dict[str, str | None] = {}  # from folders with names such as country=FR
 
     @property
     def size(self) -> int:
@@ -51,7 +57,7 @@ class Source:
 
     @cached_property
     def is_parquet(self) -> bool:
-        return self._start.startswith(b"PAR1\x15")
+        return self.start.startswith(b"PAR1\x15")
 
     @cached_property
     def unpacked_path(self) -> Path:
@@ -59,14 +65,24 @@ class Source:
         with self.unpacked() as (stream, _):
             return temporary_copy(stream, self) if stream.packing else self.path
 
+    def holding(
+        self, content: Any, name: str | None = None, label: str | None = None, unit: str = "line"
+    ) -> "Source":
+        """A log from inside this one, given as a stream or as pieces of bytes."""
+        inner = Source(File("", name or self.name, self.max_bytes), self.encoding)
+        inner.path, inner.stored = temporary_copy(content, inner), self.stored
+        inner.in_folder, inner.partitions = self.in_folder, self.partitions
+        inner.label, inner._unit, inner._outer = label, unit, self
+        return inner
+
     def release(self) -> None:
         """Forget the file's start, so that a log of many files takes no more memory than one."""
-        for cached in ("head", "first_lines", "_start"):
+        for cached in ("head", "first_lines", "start"):
             vars(self).pop(cached, None)
 
     @property
     def unit(self) -> str:
-        return "row" if self.is_parquet else "line"
+        return "row" if self.is_parquet or self.frame is not None else self._unit
 
     def place(self, line: int) -> str:
         return f"{self.name}, {self.unit} {line}"
@@ -75,7 +91,7 @@ class Source:
     def head(self) -> str:
         """The first whole lines, some 256 KB of them. It is empty for a Parquet file."""
         head = ""
-        if not self.is_parquet:
+        if not self.is_parquet and self.frame is None:
             for block, _ in self.blocks(lambda message, topic: None, HEAD_BYTES):
                 head += str(block.data, "utf-8")
                 if len(head) > MAX_LINE_BYTES or head.strip().count("\n") >= 2:
@@ -91,7 +107,7 @@ class Source:
         self, warn: Warn, size: int | None = None, scale: int = 1
     ) -> Iterator[tuple[Bytes, int]]:
         """Blocks of whole lines, each with the number of stored bytes that it took."""
-        with self._text() as (text, file):
+        with self.text() as (text, file):
             before = 0
             for block in self._whole_lines(text, size or scale * BLOCK_BYTES):
                 if block.max() > 127:
@@ -109,14 +125,14 @@ class Source:
             yield Unpacked(file, self.name, self.max_bytes), file
 
     @cached_property
-    def _start(self) -> bytes:
+    def start(self) -> bytes:
         with self.unpacked() as (stream, _):
             return io.BufferedReader(stream).read(1 << 16)
 
     @contextmanager
-    def _text(self) -> Iterator[tuple[io.RawIOBase, BinaryIO]]:
+    def text(self) -> Iterator[tuple[io.RawIOBase, BinaryIO]]:
         with self.unpacked() as (stream, file):
-            yield as_utf8(stream, self._start, self.encoding, self.name), file
+            yield as_utf8(stream, self.start, self.encoding, self.name), file
 
     def _whole_lines(self, text: io.RawIOBase, size: int) -> Iterator[Bytes]:
         buffer = bytearray(size + size // 16 + PADDING)  # with room for the line carried over
@@ -154,11 +170,20 @@ class Source:
     def _line_at(self, offset: int) -> int:
         """Count lines only when a message needs it, which spares every other read the scan."""
         line = 1
-        with self._text() as (text, _):
+        with self.text() as (text, _):
             while offset and (chunk := text.read(min(offset, BLOCK_BYTES))):
                 line += chunk.count(b"\n")
                 offset -= len(chunk)
         return line
+
+
+def partitions_in(folders: Sequence[str]) -> dict[str, str | None]:
+    """
+    >>> partitions_in(["logs", "city=S%C3%A3o Paulo", "day=__HIVE_DEFAULT_PARTITION__"])
+    {'city': 'São Paulo', 'day': None}
+    """
+    pairs = (map(unquote, folder.split("=", 1)) for folder in folders if "=" in folder[1:])
+    return {name: None if value == "__HIVE_DEFAULT_PARTITION__" else value for name, value in pairs}
 
 
 def temporary_copy(stream: Any, owner: object) -> Path:
@@ -167,7 +192,8 @@ def temporary_copy(stream: Any, owner: object) -> Path:
     remove = weakref.finalize(owner, Path(name).unlink, missing_ok=True)
     try:
         with open(handle, "wb") as file:
-            shutil.copyfileobj(stream, file, 1 << 20)
+            pieces = iter(lambda: stream.read(1 << 20), b"") if hasattr(stream, "read") else stream
+            file.writelines(pieces)
     except BaseException:
         remove()
         raise

@@ -1,6 +1,9 @@
-"""A file's bytes, unpacked if they are gzip or zstd."""
+"""A file's bytes, unpacked if they are gzip, zstd, xz or bzip2."""
 
+import bz2
 import io
+import lzma
+import re
 from typing import Any, BinaryIO
 
 from isal import isal_zlib
@@ -9,16 +12,7 @@ from bandits.errors import InputError
 
 _GZIP = b"\x1f\x8b"
 _ZSTD = (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18")  # the second starts the output of pzstd
-_OTHER_PACKINGS = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook. Unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
-    b"\xfd7zXZ\0": "packed with xz. Unpack it, or pipe it in: xzcat FILE | armchair replay -",
-    **{
-        b"BZh%d1AY" % level: "packed with bzip2. Unpack it, or pipe it in: "
-        "bzcat FILE | armchair replay -"
-        for level in range(1, 10)
-    },
-}
+_XZ, _BZIP2 = b"\xfd7zXZ\0", re.compile(rb"BZh[1-9]1AY")
 
 
 class Unpacked(io.RawIOBase):
@@ -30,9 +24,6 @@ class Unpacked(io.RawIOBase):
         self._count = 0
         magic = file.read(8)
         file.seek(0)
-        for start, advice in _OTHER_PACKINGS.items():
-            if magic.startswith(start):
-                raise InputError(f"{name}: the file is {advice}.")
         self.packing = ""
         self._stream: Any = file
         if magic.startswith(_GZIP):
@@ -40,6 +31,10 @@ class Unpacked(io.RawIOBase):
             self.packing, self._stream = "gzip", isal_zlib._GzipReader(file, 1 << 18)
         elif magic.startswith(_ZSTD):
             self.packing, self._stream = "zstd", _Zstd(file)
+        elif magic.startswith(_XZ):
+            self.packing, self._stream = "xz", lzma.LZMAFile(file)  # noqa: SIM115
+        elif _BZIP2.match(magic):
+            self.packing, self._stream = "bzip2", bz2.BZ2File(file)
 
     def readable(self) -> bool:
         return True
@@ -52,7 +47,7 @@ class Unpacked(io.RawIOBase):
                 f"{self._name}: the {self.packing} file is cut off before its end. "
                 "Download or copy it again."
             ) from None
-        except (OSError, isal_zlib.error) as error:  # type: ignore[misc]
+        except (OSError, lzma.LZMAError, isal_zlib.error) as error:  # type: ignore[misc]
             if not self.packing:
                 raise
             raise InputError(

@@ -31,6 +31,7 @@ class Layout(NamedTuple):
     separator: int
     point: int
     header: Bytes  # a line that repeats it, as in files joined by `cat`, is passed over
+    escape: int  # what comes before a quote inside quotes: another, or a backslash
     least_fields: int
     captures: Indices  # the column's place among the captured ones, or -1
     as_text: Flags  # whether a number needs a token too
@@ -88,7 +89,9 @@ def _read_row(
     while True:
         first_column = column
         at, column = _read_digits(text, at, column, layout, out, row)
-        start, end, at, quoted, breaks = _read_field(text, at, reach, layout.separator)
+        start, end, at, quoted, breaks = _read_field(
+            text, at, reach, layout.separator, layout.escape
+        )
         if at < 0:
             return at, 1, at, True
         lines += breaks
@@ -130,20 +133,22 @@ def _is_blank(byte: int, separator: int) -> bool:
 
 @inline
 def _read_field(
-    text: Bytes, at: int, reach: int, separator: int
+    text: Bytes, at: int, reach: int, separator: int, escape: int
 ) -> tuple[int, int, int, bool, int]:
     """Return the content's start and end, the field's end or a fault, `quoted`, and line breaks."""
-    while _is_blank(byte_at(text, at), separator):
+    while _is_blank(byte_at(text, at), separator) or byte_at(text, at) == SPACE:
         at += 1
     if byte_at(text, at) == QUOTE:
         close, breaks = at + 1, 0
         while True:
-            close = find(text, close, QUOTE, QUOTE)
+            close = find(text, close, QUOTE, escape)
             if byte_at(text, close) == LINE_FEED:
                 close, breaks = close + 1, breaks + 1
                 if close > reach or close == len(text):
                     return 0, 0, UNCLOSED if close > reach else _NEEDS_MORE, True, 0
-            elif byte_at(text, close + 1) == QUOTE:
+            elif byte_at(text, close) != QUOTE:
+                close += 1 + (byte_at(text, close + 1) != LINE_FEED)
+            elif escape == QUOTE and byte_at(text, close + 1) == QUOTE:
                 close += 2
             else:
                 break

@@ -141,7 +141,10 @@ def test_ids_that_never_repeat_fill_several_batches(tmp_path):
 
 
 @pytest.mark.parametrize("indent", [None, 2])
-def test_a_json_array_gets_advice(tmp_path, indent):
-    log = write(tmp_path / "log", json.dumps([{"arm": "a", "reward": 1}] * 3, indent=indent))
-    with pytest.raises(InputError, match="one whole object on each line"):
-        events_in(log)
+def test_a_json_array_is_read_whole_or_refused(tmp_path, indent):
+    records = [{"arm": "a", "reward": n, "note": "],\n{" * 9000} for n in range(40)]
+    text = json.dumps(records, indent=indent)
+    assert [event.reward for event in events_in(write(tmp_path / "log", text))] == list(range(40))
+    for end, item in [(-1, 41), (-9, 40)]:
+        with pytest.raises(InputError, match=f"item {item}: the JSON is cut off"):
+            events_in(write(tmp_path / "log", text[:end]), skip_bad=True)

@@ -1,5 +1,6 @@
 """Files, however they are packed, encoded or named."""
 
+import bz2
 import gzip
 import hashlib
 import lzma
@@ -34,6 +35,8 @@ checked_zstd = zstandard.ZstdCompressor(write_checksum=True).compress
 SAVED = {
     "gzip in two members": lambda text: b"".join(map(gzip.compress, halves(text))),
     "zstd in two frames": lambda text: b"".join(map(checked_zstd, halves(text))),
+    "xz": lambda text: lzma.compress(text.encode(), preset=0),
+    "bzip2": lambda text: bz2.compress(text.encode()),
     "BOM and CRLF": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
     "UTF-16": lambda text: text.encode("utf-16"),
     "CR": lambda text: text.replace("\n", "\r"),
@@ -72,8 +75,8 @@ def test_a_packed_file_that_is_cut_anywhere_is_refused(tmp_path, pack):
         (b"Dear reader\nthis is no log\n", 'unknown format; it starts with "Dear reader"'),
         (b"\x89PNG\r\n\x1a\n" + bytes(range(256)) * 9, "unknown format"),
         (gzip.compress(b"arm,click\na,1\n")[:-8] + bytes(8), "the gzip data is damaged"),
-        (lzma.compress(b"arm,click"), "the file is packed with xz"),
-        (b"PK\x03\x04", "the file is a zip archive or an Excel workbook"),
+        (lzma.compress(b"arm,click")[:-9], "the xz file is cut off"),
+        (b"PK\x03\x04", "the archive is cut off"),
         ("arm,click\na,1\n".encode("utf-16")[:-1], "the text is cut off"),
     ],
     ids=range(9),

@@ -121,7 +121,6 @@ def test_dsjson(tmp_path, any_blocks):
         ({"_label_cost": "high"}, "expected a number"),
         ({"pdrop": 1}, "expected a pdrop"),
         ({"c": {"_multi": []}}, "expected a list of actions"),
-        ({"c": {"_multi": [{}, {}]}}, "an action has neither a tag nor features"),
     ],
 )
 def test_a_bad_dsjson_line(tmp_path, changes, cause, any_blocks):
@@ -146,3 +145,42 @@ def test_actions_that_share_a_tag_stay_apart_in_any_order(tmp_path):
 def test_options_for_tables_are_refused(tmp_path):
     with pytest.raises(InputError, match="--context is for tables"):
         events_in(write(tmp_path / "log", "1:0:0.5 | a\n"), context="a")
+
+
+def test_values_with_no_name_and_costs_for_several_actions(tmp_path):
+    events = events_in(write(tmp_path / "log", "1:0 3:-1:0.5 |f :0.5 x :2 |g :7\n"))
+    assert events == [
+        Event({"f.0": 0.5, "f.x": 1, "f.1": 2, "g.0": 7}, {"1": {}, "3": {}}, "3", 1, 0.5)
+    ]
+
+
+def test_labels_for_eval_name_a_candidate(tmp_path):
+    log = write(tmp_path / "log", "3 1:1:0.5 | a\n2 2:0:0.5 | b\n")
+    events = events_in(log, choices="candidate")
+    assert [(e.arm, list(e.pool), e.choices["candidate"]) for e in events] == [
+        ("1", ["1", "2", "3"], "3"),
+        ("2", ["1", "2", "3"], "2"),
+    ]
+
+
+def test_a_log_has_probabilities_throughout_or_not_at_all(tmp_path):
+    text = "1:0 | a\n" * 40_000
+    assert events_in(write(tmp_path / "log", text[:80]))[0].propensity is None
+    with pytest.raises(InputError, match="line 40001: expected a label as action:cost, as in"):
+        events_in(write(tmp_path / "log", text + "1:0:0.5 | a\n"))
+
+
+@pytest.mark.parametrize(
+    "label",
+    [{"_label_Cost": -2, "_label_Probability": 0.5}, {"_label": {"Cost": -2, "Probability": 0.5}}],
+)
+def test_plain_json(tmp_path, label):
+    record = {
+        "a": 3,
+        "p": "x",
+        **label,
+        "_labelIndex": 1,
+        "_multi": [{"n": {"k": 7}}, {"n": {"k": 8}}],
+    }
+    [event] = events_in(write(tmp_path / "log", as_jsonl([record])), arm_id="n.k")
+    assert event == Event({"a": 3, "p=x": 1}, {"7": {"n.k": 7}, "8": {"n.k": 8}}, "8", 2, 0.5)
