@@ -1,23 +1,9 @@
 """Files that hold a log in another wrapping: archives, workbooks, Arrow and JSON arrays."""
 
-import io
-import json
-import re
-import tarfile
-import zipfile
-import zlib
-from collections.abc import Iterator
-from pathlib import PurePosixPath
-from typing import IO, Any
-
 from bandits.errors import InputError
 from replay.logs.containers import archives, json_arrays
-from replay.logs.limits import MAX_ARCHIVE_BYTES, MAX_LINE_BYTES, MAX_MEMBERS, MAX_PACKING
-from replay.logs.literals import from_json
-from replay.logs.reading import BadRecord, quoted
 from replay.logs.sources.paths import natural_order
-from replay.logs.sources.source import Source, partitions_in
-from replay.logs.sources.unpack import too_large
+from replay.logs.sources.source import Source
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _ARROW_FILE, _ARROW_STREAM = b"ARROW1", b"\xff\xff\xff\xff"

@@ -243,7 +243,7 @@ def test_quantities_stored_as_text_are_pointed_out():
 @pytest.mark.parametrize("kind", ["jsonl", "parquet"])
 def test_many_whole_numbers_stored_as_text_are_pointed_out(tmp_path, kind):
     records = [
-        {"arm": "a", "click": 1, "age": str(n), "month": str(n % 12), "postcode": f"{n:05}"}
+        {"arm": "a", "click": 1, "age": str(n), "month": str(n % 12), "postcode": f"{n % 20:05}"}
         for n in range(18, 80)
     ]
     [warning] = read(write_table(tmp_path / f"log.{kind}", records), context="*")[1].warnings
