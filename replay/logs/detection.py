@@ -99,6 +99,7 @@ class Detected:
             lead = " Its first row looks like data: --no-header names the columns 1, 2, …" * (
                 options is not self.options
             )
+            lead += "".join(f" {note}" for note in table.source.notes)
             raise MissingColumn(
                 f"{error}{lead} {guesses.advice(self.locations, given)}".strip()
             ) from None

@@ -98,7 +98,7 @@ class Matches:
         order = np.argsort(hashes)  # Looked up in order, they find the table's hashes in the cache.
         rows = np.empty(len(chunk), np.int64)
         rows[order] = np.searchsorted(partners.hashes, hashes[order])
-        rows[~(partners.rows[KEY].gather(rows) == wanted).fill_null(False).to_numpy()] = none
+        rows[~(partners.rows[KEY][rows] == wanted).fill_null(False).to_numpy()] = none
         if not len(self._hits):
             self._hits, self._first_key = np.zeros(none + 1, np.int64), wanted[0]
         np.add.at(self._hits, rows, 1)

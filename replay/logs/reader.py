@@ -33,6 +33,9 @@ from replay.logs.sources.source import File, Source
 from replay.logs.values import DEFAULT_ADVICE, GAPS, NO_FEATURES, Features
 
 _TIMES = ("time", "timestamp")
+_TOTALS = re.compile(
+    r"(grand )?totals?:?|sum|summe|gesamt|totale?|suma|итого|合计|合計", re.IGNORECASE
+)
 _MANY_BLANKS = 10
 _OUTCOMES = ("arm", "reward", "propensity")
 
@@ -131,29 +134,28 @@ class Reader:
         )
         reading.total *= 1 + sum(first_passes)
         reading.counting, self.types = False, ColumnTypes()
-        every: set[str] = set()
+        every = Counter[str]()
         for needed in first_passes:
             every = self._survey(features, reading) if needed else every
             self.types.settled = True
         reading.counting = True
         warnings += reading.warnings
-        every -= _gaps_among(every)
-        self._warnings += warnings + self.types.warnings + lookalikes("arms", every)
-        self._arms = Arms(sorted(every), features)
+        arms = sorted(every.keys() - _no_arms_among(every, len(self._log.classes)))
+        self._warnings += warnings + self.types.warnings + lookalikes("arms", arms)
+        self._arms = Arms(arms, features)
         return self._arms
 
-    def _survey(self, features: dict[str, Features], reading: Reading) -> set[str]:
-        every: set[str] = set()
+    def _survey(self, features: dict[str, Features], reading: Reading) -> Counter[str]:
+        every = Counter[str]()
         for table, columns, chunk, outcomes in self._chunks(reading):
             if self._where and not self.types.settled:
                 continue
             chunk.report(reading)
             if "pool" in columns.roles:
                 continue
-            sound = chunk.sound()
-            every.update(
-                outcomes.ids[code] for code in np.flatnonzero(np.bincount(outcomes.arms[sound]))
-            )
+            counts = np.bincount(outcomes.arms[chunk.sound()]).tolist()
+            for code in np.flatnonzero(counts).tolist():
+                every[outcomes.ids[code]] += counts[code]
             if "arm_features" in columns.roles:
                 codes, stated = chunk.decode(
                     chunk.roles["arm_features"], arm_features_in, NO_FEATURES
@@ -227,11 +229,15 @@ class Reader:
         ]
 
 
-def _gaps_among(arms: set[str]) -> set[str]:
-    """Exports write a missing arm as NA. Among codes such as EU and FR, that is a place."""
+def _no_arms_among(arms: Counter[str], files: int) -> set[str]:
+    """Exports write a missing arm as NA, and end on a row of totals, which --trials splits in two.
+
+    Among codes such as EU and FR, NA is a place.
+    """
     gaps = {arm for arm in arms if arm.lower() in GAPS and arm.lower() not in ("none", "-")}
-    are_codes = all(re.fullmatch("[A-Z]{2,5}", arm) for arm in arms - gaps)
-    return gaps - {"NA"} if are_codes else gaps
+    totals = {arm for arm in arms if arms[arm] <= 2 * files and _TOTALS.fullmatch(arm)}
+    are_codes = all(re.fullmatch("[A-Z]{2,5}", arm) for arm in arms.keys() - gaps - totals)
+    return totals | (gaps - {"NA"} if are_codes else gaps)
 
 
 def _beside(used: Iterable[str], names: Sequence[str]) -> list[str]:
@@ -248,7 +254,7 @@ def _holds(where: Condition, chunk: Chunk, outcomes: Outcomes) -> Flags:
         for name, each in numbers.items()
         if each is not None
     }
-    columns["arm"] = texts([id or None for id in outcomes.ids], pl.String).gather(outcomes.arms)
+    columns["arm"] = texts([id or None for id in outcomes.ids], pl.String)[outcomes.arms]
     return where.holds(pl.DataFrame(columns | chunk.own.to_dict()))
 
 

@@ -21,7 +21,8 @@ def sheet_of(source: Source, wanted: str | None) -> Source:
         workbook = fastexcel.read_excel(source.unpacked_path.read_bytes())
         names = workbook.sheet_names
         sheets = ((name, _cells(workbook, name)) for name in _candidates(source, names, wanted))
-        name, cells = next(((name, cells) for name, cells in sheets if len(cells)), ("", None))
+        tables = ((name, cells) for name, cells in sheets if min(cells.shape) > 1)
+        name, cells = next(tables, ("", None))
     except (fastexcel.FastExcelError, pl.exceptions.PanicException) as error:
         cause = str(error).partition("\n")[0][:100]
         raise InputError(
@@ -29,7 +30,7 @@ def sheet_of(source: Source, wanted: str | None) -> Source:
             "save the sheet as CSV."
         ) from None
     if cells is None:
-        raise InputError(f"{source.name}: the sheet is empty.")
+        raise InputError(f"{source.name}: no sheet holds a table with a header and a row.")
     sheet = source.holding(_as_csv(cells), label="excel", unit="row")
     sheet.encoding = None
     if wanted is None and len(names) > 1:

@@ -9,6 +9,8 @@ from replay.logs.columns import folded
 from replay.logs.reading import quoted
 from replay.logs.values import PADDED
 
+_PLAINLY = 10_000  # more texts than numbers
+
 
 class Kind(Enum):
     GAP = auto()
@@ -39,6 +41,9 @@ class ColumnTypes:
     def is_text(self, column: str) -> bool:
         """Whether, as context, the column holds categories."""
         return not self.kinds[column].isdisjoint({Kind.TEXT, Kind.TIME})
+
+    def is_plain_text(self, column: str) -> bool:
+        return self.numbers_over_texts[column] < -_PLAINLY and self.is_text(column)
 
     def dtype(self, column: str) -> type:
         """The narrowest type that loses nothing."""

@@ -92,7 +92,8 @@ class Csv(Table):
             dict.fromkeys([*columns.roles.values(), *columns.context, *columns.own.values()])
         )
         number = partial(_number, "", decimals.context)
-        for fields in self._fields(wanted, as_text, decimals, reading):
+        layout = self._layout(wanted, as_text, decimals.plain)
+        for fields in self._fields(wanted, layout, reading):
             chunk = fields.chunk
             chunk.roles = self._roles(fields, columns, decimals, reading)
             chunk.own = pl.DataFrame(
@@ -105,6 +106,11 @@ class Csv(Table):
             if not types.settled:
                 yield chunk  # Its taker blames the bad rows, which then have no say.
                 self._survey(fields, columns, spelled, types, decimals.context)
+                # Of a column that is plainly text, the rest has nothing to tell.
+                open_questions = {*columns.roles.values(), *columns.own.values()}
+                for place, name in enumerate(self.names):
+                    if name not in open_questions and types.is_plain_text(spelled[name]):
+                        layout.captures[place] = -1
                 continue
             for name in columns.context:
                 feature = spelled[name]
@@ -156,16 +162,15 @@ class Csv(Table):
         for name in context.union(columns.own.values()):
             column = spelled[name]
             row = fields.survey_texts(name, types.kinds[column], sound, partial(_kind, decimal))
-            if name in context:
+            if name in context and not types.is_plain_text(column):
                 types.numbers_over_texts[column] += fields.numbers_over_texts(name)
                 if row is not None:
                     place = self.source.place(fields.chunk.lines[row])
                     types.first_texts[column] = place, fields.text(name)[row]
 
     def _fields(
-        self, wanted: list[str], as_text: set[str], decimals: Decimals, reading: Reading
+        self, wanted: list[str], layout: delimited.Layout, reading: Reading
     ) -> Iterator[Fields]:
-        layout = self._layout(wanted, as_text, decimals.plain)
         line, rest, tokens = 1, b"", Tokens.with_room(0)
         texts = pl.Series()
         for block, last in self._blocks(reading):
@@ -310,7 +315,7 @@ def _quantities(fields: Fields, name: str, kinds: set[Kind], decimal: str | None
     numbers = fields.plain_numbers(name)
     rows = np.flatnonzero(~np.isnan(numbers))
     codes[rows] = len(read_values) + np.arange(len(rows))
-    return objects([*read_values, *numbers[rows].tolist()]).gather(codes)
+    return objects([*read_values, *numbers[rows].tolist()])[codes]
 
 
 def _swallowed_rows(

@@ -164,7 +164,7 @@ def _is_true(fields: Fields, key: str) -> Flags:
 
 def _lists_at(fields: Fields, key: str, rows: list[int]) -> Iterator[list[Any]]:
     """Lists that differ in every row are read only for the rows that need them."""
-    for text in fields.text(key).gather(rows):
+    for text in fields.text(key)[rows]:
         try:
             value = text and from_json(text)
         except BadRecord:
@@ -247,7 +247,7 @@ def _offers(
             if len(pools[-1]) == 1:
                 reading.warn(_NO_CHOICE)
         codes[row] = narrowed[key]
-    return objects(pools).gather(codes), ids.gather(shown)
+    return objects(pools)[codes], ids[shown]
 
 
 def _excluded(fields: Fields, chosen: Indices, kept: Flags) -> Iterator[tuple[int, frozenset[int]]]:

@@ -48,7 +48,7 @@ class Fields:
         self._places = {name: self._places[column] for name, column in names.items()}
 
     def text(self, column: str) -> pl.Series:
-        return self._texts.gather(self._tokens[self._places[column]].view(np.uint32))
+        return self._texts[self._tokens[self._places[column]].view(np.uint32)]
 
     def plain_numbers(self, column: str) -> np.ndarray:
         """Those that the tokenizer could read, and NaN elsewhere."""
@@ -63,7 +63,7 @@ class Fields:
         numbers = self.plain_numbers(column)
         if not (others := np.isnan(numbers)).any():
             return pl.Series(numbers)
-        cells = self._texts.gather((self._tokens[self._places[column]] * others).view(np.uint32))
+        cells = self._texts[(self._tokens[self._places[column]] * others).view(np.uint32)]
         codes, results = self.chunk.decode(cells, lambda text: text and read(text), None)
         numbers = np.where(others, np.array(results, np.float64)[codes], numbers)
         return pl.Series(numbers, nan_to_null=True)
@@ -112,7 +112,7 @@ class Fields:
             return None
         rows = np.flatnonzero(sound & np.isnan(self.plain_numbers(column)) & (tokens > 0))
         rows = rows[renumbered(tokens[rows])[1]]
-        texts = self._texts.gather(tokens[rows]).cast(pl.String)
+        texts = self._texts[tokens[rows]].cast(pl.String)
         is_time = len(texts) and re.match(ISO_TIME, (texts[0] or "").strip('"'))
         if is_time and not as_times(texts.str.strip_chars('"')).has_nulls():
             kinds.add(Kind.TIME)

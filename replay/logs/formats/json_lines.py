@@ -256,9 +256,9 @@ def _role(fields: Fields, role: str, name: str, read: Callable[[Any], float] | N
         return fields.numbers(name, parsed(lambda value: None if value is None else read(value)))
     if role == "pool":
         codes, pools = fields.chunk.decode(fields.text(name), parsed(lambda pool: pool), None)
-        return objects(pools).gather(codes)
+        return objects(pools)[codes]
     codes, ids = fields.chunk.decode(fields.text(name), parsed(values.as_id), None)
-    return texts(ids).gather(codes)
+    return texts(ids)[codes]
 
 
 def _kind(text: str) -> Kind:
@@ -277,7 +277,7 @@ def _own(fields: Fields, name: str, dtype: type) -> pl.Series:
     # Most texts need only lose their quotes, which Polars does for all at once.
     is_plain = cells.str.contains(r'^"[^\\]*"$').fill_null(False)
     codes, others = fields.chunk.decode(cells.set(is_plain, None), parsed(values.as_text), None)
-    text = cells.str.strip_chars('"').zip_with(is_plain, texts(others, pl.String).gather(codes))
+    text = cells.str.strip_chars('"').zip_with(is_plain, texts(others, pl.String)[codes])
     return fields.own(name, dtype, text, parsed(number_of))
 
 

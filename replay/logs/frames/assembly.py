@@ -21,7 +21,7 @@ from replay.logs.reading import NOT_IN_POOL, BadRecord, Reading, quoted
 from replay.logs.values import as_id, is_gap, number_readers
 
 _NO_OUTCOME = "the reward is null, as no outcome was reported"
-_NO_ARM = "the arm is a gap, such as NA or null"
+_NO_ARM = "the arm is a gap such as NA or null, or the row is a total"
 
 
 class Outcomes:

@@ -58,7 +58,7 @@ class Chunk:
             self,
             lines=self.lines[rows],
             roles=self.roles[rows],
-            context=[each._replace(cells=each.cells.gather(rows)) for each in self.context],
+            context=[each._replace(cells=each.cells[rows]) for each in self.context],
             own=self.own[rows] if self.own.width else self.own,
             faults={place: self.faults[rows[place]] for place in bad},
             unreadable=None if self.unreadable is None else self.unreadable[rows],
@@ -84,7 +84,7 @@ class Chunk:
         numbers: Vector = floats.to_numpy(writable=True)
         odd = np.flatnonzero(~((least <= numbers) & (numbers <= most)))
         if len(odd):
-            codes, values = distinct(floats.gather(odd))
+            codes, values = distinct(floats[odd])
             results, causes = read_each(values, read, np.nan)
             numbers[odd] = np.array(results)[codes]
             for place in places_of(causes, codes):

@@ -47,7 +47,7 @@ def sparse_of(rows: Sequence[Features], names: Names) -> Sparse:
 
 def column_of(rows: Sparse, names: Sequence[str], dtype: Any = None) -> pl.Series:
     """A list of features for each row."""
-    entries = {FEATURE: texts(names, dtype).gather(rows.features), VALUE: rows.values}
+    entries = {FEATURE: texts(names, dtype)[rows.features], VALUE: rows.values}
     return listed(rows.starts, pl.DataFrame(entries).to_struct())
 
 

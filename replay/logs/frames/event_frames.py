@@ -48,10 +48,10 @@ def column_named(name: str, dtype: Any, events: Events) -> pl.Series:
         by_item = _described(events) if name == "arm_features" else events.item_ids
         items = texts([*by_item, None], getattr(dtype, "inner", dtype))
         if isinstance(dtype, pl.List):
-            offered = items.gather(events.pool_items[: events.pool_starts[-1]])
-            column = listed(events.pool_starts, offered).gather(events.pools)
+            offered = items[events.pool_items[: events.pool_starts[-1]]]
+            column = listed(events.pool_starts, offered)[events.pools]
         else:
-            column = items.gather(events.shown if name in ROLES else events.choices[name])
+            column = items[events.shown if name in ROLES else events.choices[name]]
     return column.alias(name)
 
 

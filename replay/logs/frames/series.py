@@ -41,7 +41,7 @@ def distinct(cells: pl.Series) -> tuple[Indices, list[Any]]:
     if cells.dtype.is_temporal() and cells.dtype != pl.Duration:
         cells = cells.cast(pl.String)
     codes, rows = renumbered(_keys(cells))
-    return codes, cells.gather(rows).to_list()
+    return codes, cells[rows].to_list()
 
 
 def renumbered(keys: NDArray[Any]) -> tuple[Indices, Offsets]:
@@ -79,7 +79,7 @@ def ids_of(cells: pl.Series) -> pl.Series:
     """Each cell as an id, which is the same whatever its type: 7, 7.0 and "7.0" are all "7"."""
     if not (cells.dtype.is_integer() or isinstance(cells.dtype, (pl.String, pl.Categorical))):
         codes, values = distinct(cells)
-        return texts([None if v != v else as_text(v) for v in values], pl.String).gather(codes)
+        return texts([None if v != v else as_text(v) for v in values], pl.String)[codes]
     ids = cells.cast(pl.String)
     return ids.str.replace(r"^(-?\d+)\.0$", "$1") if ids.str.ends_with(".0").any() else ids
 
@@ -116,4 +116,4 @@ def listed(starts: Offsets, entries: pl.Series) -> pl.Series:
     if len(lists) == len(sizes):
         return lists
     lists = pl.concat([pl.Series([[]], dtype=lists.dtype), lists])
-    return lists.gather(np.where(sizes > 0, np.cumsum(sizes > 0), 0))
+    return lists[np.where(sizes > 0, np.cumsum(sizes > 0), 0)]

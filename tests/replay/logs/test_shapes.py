@@ -127,7 +127,8 @@ def test_a_well_known_name_is_the_propensity(table, name):
 
 
 @pytest.mark.parametrize(
-    ("arms", "skipped"), [("a b NA null", 2), ("A B NA", 1), ("EU NA", 0), ("a none", 0)]
+    ("arms", "skipped"),
+    [("a b NA null", 2), ("A B NA", 1), ("a b Total", 1), ("EU NA", 0), ("a none", 0)],
 )
 def test_a_gap_is_no_arm(tmp_path, arms, skipped):
     text = "arm,click\n" + "".join(f"{arm},1\n" for arm in arms.split())
