@@ -12,14 +12,13 @@ from replay.learn.matrix import Rows, side_by_side
 MAX_CLASSES = 128
 _FREE = 0.1  # a penalty that only keeps an arm that is never shown finite
 _TREES = {
-    "learning_rate": 0.25,
     "num_leaves": 8,
     "lambda_l2": 1.0,
     # A split must be significant. So the trees go on sharpening a rule without fitting noise.
-    "min_gain_to_split": 6.0,
-    "max_delta_step": 4.0,
+    "min_gain_to_split": 10.0,
+    "max_delta_step": 1.5,
     "rounds": 100,
-    "patience": 5,
+    "patience": 3,
 }
 
 
@@ -111,11 +110,16 @@ class Boosted:
         chances = classes.table(sample, self._levels(sample), classes.cells(sample))
         offsets = np.log(chances.clip(1e-30))  # which keeps out a class that is not on offer
         shown = classes.of_offers(sample)[shown_offers(sample)].astype(np.float64)
+        # A whole Newton step. Shorter ones stop short of the targeting, and what is left of it
+        # biases the estimates. LightGBM's own step suits a pool that holds every class.
+        pool = min(max(float(sample.pool_sizes.mean()), 2), classes.count)
+        step = (1 - 1 / pool) / (1 - 1 / classes.count)
         self._trees = boost(
             Examples(features, shown, fold.taught, offsets).take(fold.taught > 0),
             Examples(features, shown, fold.stopping, offsets).take(fold.stopping > 0),
             "multiclass",
             num_class=classes.count,
+            learning_rate=step,
             min_data_in_leaf=least_in_leaf(sample, 20),
             min_data_in_bin=least_in_leaf(sample, 3),
             **_TREES,  # type: ignore[arg-type]
