@@ -44,7 +44,7 @@ def test_from_an_empty_service_to_a_served_choice(visit, tmp_path):
         tab.press("Upload")
 
         page.get_by_label("Arm", exact=True).select_option("banner")
-        page.get_by_label("Reward").select_option("bought")
+        page.get_by_label("Reward", exact=True).select_option("bought")
         page.get_by_label("device").check()
         assert not page.locator("[name=context][value=bought]").is_visible()
         only(page, "linucb", "ucb")
@@ -59,7 +59,7 @@ def test_from_an_empty_service_to_a_served_choice(visit, tmp_path):
         assert "device=phone" in tab.text(".segments")
         page.go_back()
 
-        page.get_by_label("Name").fill("front-page")
+        page.get_by_label("Name", exact=True).fill("front-page")
         tab.press("Promote")
         assert "Promoted" in tab.text(".success")
         page.get_by_label("Context").fill('{"device": "desk"}')
