@@ -85,22 +85,37 @@ def columns_of(piece: Piece) -> list[Column]:
 def _unused(cells: "pl.Series") -> Column:
     import polars as pl
 
-    numbers = cells.cast(pl.Float64, strict=False)
-    if numbers.null_count() == cells.null_count():
-        values = numbers.to_numpy()
-        return Column(cells.name, "unused", np.where(np.isfinite(values), values, np.nan))
-    # A batch of nothing but numbers has spelled its 7 as 7.0.
-    cells = numbers.cast(pl.String).fill_null(cells)
-    texts = cells.drop_nulls().unique().sort()
-    places = cells.rank("dense").cast(pl.Float64).to_numpy() - 1
-    return Column(cells.name, "unused", places, _Texts(texts))
+    from replay.logs.frames.series import own_categories
+
+    if cells.dtype == pl.Float64:
+        return Column(cells.name, "unused", _finite(cells.to_numpy()))
+    cells = cells.cast(own_categories())
+    codes = cells.to_physical().to_numpy()  # NaN for a gap
+    texts = cells.drop_nulls().unique()
+    used, texts = texts.to_physical().to_numpy(), texts.cast(pl.String)
+    numbers = texts.cast(pl.Float64, strict=False)
+    is_number = not numbers.null_count()
+    if is_number:
+        values = _finite(numbers.to_numpy())
+    else:
+        if numbers.null_count() < len(numbers):  # A batch of numbers alone has spelled 7 as 7.0.
+            texts = numbers.cast(pl.String).str.strip_suffix(".0").fill_null(texts)
+        values = texts.rank("dense").to_numpy() - 1.0
+    table = np.full(int(used.max(initial=0)) + 2, np.nan)
+    table[used] = values
+    values = table[np.nan_to_num(codes, nan=-1).astype(np.int64)]
+    return Column(cells.name, "unused", values, None if is_number else _Texts(texts))
+
+
+def _finite(values: Vector) -> Vector:
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 class _Texts(Sequence[str]):
     """Ids can be many, and a message quotes one at most."""
 
     def __init__(self, texts: "pl.Series") -> None:
-        self._texts = texts
+        self._texts = texts.unique().sort()
 
     def __len__(self) -> int:
         return len(self._texts)

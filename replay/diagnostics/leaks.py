@@ -5,16 +5,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from replay.diagnostics.assumptions import Assumption, failed
+from replay.diagnostics.columns import Column
 from replay.diagnostics.rows import Rows, sums
 from replay.diagnostics.slicings import Slicing
 from replay.logs.reading import quoted
 
 _ALMOST_ALL = 0.9  # of the reward's variance
 _LEAST_ROWS = 20  # with a reward other than the commonest
+_OTHER_TEXTS = 8  # such as "none", in a column of arms
+# Standard errors. No real taste puts every last reward on one arm, so that needs little more proof.
+_PLAINLY, _IF_TOTAL = 2.9, 1.0
 
 
 def check_leaks(rows: Rows, slicings: Sequence[Slicing]) -> tuple[Assumption, list[Slicing]]:
     """With the leaks. One that gives away the shown arm fails the check of the propensities."""
+    for each in slicings:
+        if each.column and (evidence := _names_the_rewarded_arm(rows, each.column)):
+            return _leak(each.column, evidence, learners_only=False), [each]
     context = [each for each in slicings if each.column and each.column.source == "context"]
     if not context:
         return Assumption("context", "held", "No context is used, so none can leak."), []
@@ -22,11 +29,47 @@ def check_leaks(rows: Rows, slicings: Sequence[Slicing]) -> tuple[Assumption, li
     leaks = [each for each in context if not each.is_time and foretold.share(each) > _ALMOST_ALL]
     if not leaks or not leaks[0].column:
         return Assumption("context", "held", "No feature gives the reward away."), []
-    doubt = (
-        f"the feature {quoted(leaks[0].column.name)} all but gives away the reward, whichever arm "
-        "was shown, so it looks written after the choice; leave it out of --context"
+    evidence = "all but gives away the reward, whichever arm was shown"
+    return _leak(leaks[0].column, evidence, learners_only=True), leaks
+
+
+def _leak(column: Column, evidence: str, learners_only: bool) -> Assumption:
+    repair = "leave it out of --context"
+    if column.source == "choice":
+        repair = "work it out again from what was known before"
+    doubt = f"{quoted(column.name)} {evidence}, so it looks written after the choice; {repair}"
+    return failed("context", doubt, learners_only=learners_only)
+
+
+def _names_the_rewarded_arm(rows: Rows, column: Column) -> str | None:
+    """A true taste moves rewards to the arm that a column names, but adds no showings of it."""
+    if column.texts is None or len(column.texts) > len(rows.arms) + _OTHER_TEXTS:
+        return None
+    numbers = {arm: number for number, arm in enumerate(rows.arms)}
+    arms = np.array([*(numbers.get(text, -1) for text in column.texts), -1])
+    if np.count_nonzero(arms >= 0) < 2:
+        return None
+    named = arms[np.nan_to_num(column.values, nan=-1).astype(np.int64)]
+    agrees, rewarded = named == rows.shown, (rows.rewards != 0) & (named >= 0)
+    if np.count_nonzero(rewarded) < _LEAST_ROWS:
+        return None
+    odds = rows.own_odds
+    surplus = rows.mass * (agrees * odds - (named >= 0))
+    if rows.users is not None:
+        surplus = sums(np.unique(rows.users, return_inverse=True)[1], surplus)
+    errors = surplus.sum() / max(np.linalg.norm(surplus), 1e-300)
+    # The share of the rewards that went to the named arm, and what it would be by chance.
+    weights = rows.mass * odds
+    share, usual = (
+        np.average(agrees[some], weights=weights[some]) for some in (rewarded, named >= 0)
     )
-    return failed("context", doubt, learners_only=True), leaks
+    is_total = share > 0.99 and usual < 0.8 and rewarded[agrees].mean() < 0.5
+    if share > 1.2 * usual and errors > (_IF_TOTAL if is_total else _PLAINLY):
+        return (
+            f"names the shown arm more often than chance allows, in {share:.0%} of the events "
+            "with a reward"
+        )
+    return None
 
 
 class Foretelling:
@@ -39,14 +82,16 @@ class Foretelling:
         target = 1.0 * is_zero if is_zero.mean() > 0.5 else rewards
         self._target = target - target.mean()
         self._total = float(self._target @ self._target)
-        varies = np.count_nonzero(target != np.median(target)) >= _LEAST_ROWS
+        self._unusual = max(np.count_nonzero(target != np.median(target)), 1)
         # Where arms hardly mix, a column that stands for the arm would foretell its reward.
         shown = np.bincount(rows.shown, minlength=len(rows.arms))
         by_arm = np.sum(rows.by_arm(self._target) ** 2 / np.maximum(shown, 1))
-        self._can_tell = varies and by_arm < self._total / 2
+        self._can_tell = self._unusual >= _LEAST_ROWS and by_arm < self._total / 2
 
     def share(self, slicing: Slicing) -> float:
-        if not self._can_tell:
+        # A feature that most events lack can mark the rewards only if it is about as common.
+        is_unlike = slicing.rows is not None and not 0.5 < len(slicing.rows) / self._unusual < 2
+        if not self._can_tell or is_unlike:
             return 0.0
         target = self._target if slicing.rows is None else self._target[slicing.rows]
         sizes, totals = np.bincount(slicing.cells), sums(slicing.cells, target)

@@ -67,7 +67,7 @@ def _within(balance: Balance, slicings: Sequence[Slicing], fitted: bool) -> list
     # A row of totals holds one arm, so only a cut by a column keeps the arms' rows together.
     if any(gap.errors > 0 for gap in gaps) or not slicings or balance.rows.counts is not None:
         return gaps
-    gaps += balance.within(list(in_pairs(slicings)), _IN_PAIRS, size)
+    gaps += balance.within(list(in_pairs(slicings, len(balance.rows))), _IN_PAIRS, size)
     outlook = by_outlook(balance.rows, slicings)
     return gaps + balance.within([outlook], _BY_OUTLOOK, size if fitted else _OUTLOOK_SIZE)
 

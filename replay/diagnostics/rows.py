@@ -72,6 +72,11 @@ class Rows:
         return self.by_arm(self.mass * self.odds) / self.offered
 
     @cached_property
+    def own_odds(self) -> Vector:
+        """As `odds`, but where none are stated, by each arm's share of the whole log."""
+        return self.odds / self.ratios[self.shown] if self.propensities is None else self.odds
+
+    @cached_property
     def residuals(self) -> Vector:
         """Each reward less its arm's mean."""
         weights = self.mass * self.odds

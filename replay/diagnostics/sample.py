@@ -119,12 +119,14 @@ def _own_rows(frame: "pl.DataFrame", rows: Offsets) -> "pl.DataFrame | None":
     """Gathered text would keep its whole batch's buffers alive, so it is written afresh."""
     import polars as pl
 
-    if not frame.width:
-        return None
-    return pl.DataFrame(
-        column if column.dtype == pl.Float64 else column.cast(pl.String) + ""
-        for column in frame[rows]
-    )
+    def own(column: pl.Series) -> pl.Series:
+        some = column.gather(places)
+        if column.dtype == pl.Float64:
+            return some
+        return some.cast(pl.String) if column.dtype != pl.String else some + ""
+
+    places = pl.Series(rows.astype(np.uint32))
+    return pl.DataFrame(map(own, frame)) if frame.width else None
 
 
 def _compact(events: Events, rows: Offsets) -> Events:

@@ -103,6 +103,8 @@ def _by_text(column: Column, texts: Sequence[str]) -> Slicing:
 def binned(values: Vector, most: int) -> tuple[Indices, Vector]:
     """Bins of about equal size, and the greatest value of each but the last."""
     some = values[:: max(len(values) // _FOR_QUANTILES, 1) | 1]
+    if len(some) and some[0] == some[-1] and values.min() == values.max():
+        return np.zeros(len(values), np.int32), np.empty(0)
     some = np.sort(some[~np.isnan(some)])
     edges = np.unique(some[np.arange(1, most) * (len(some) - 1) // most]) if len(some) else some
     if len(edges) and edges[-1] == some[-1]:  # A common top value gets a bin of its own.
@@ -113,21 +115,33 @@ def binned(values: Vector, most: int) -> tuple[Indices, Vector]:
     return cells, edges
 
 
-def in_pairs(slicings: Sequence[Slicing]) -> Iterator[Slicing]:
+def in_pairs(slicings: Sequence[Slicing], count: int) -> Iterator[Slicing]:
     """A rule on two columns, or one that changed over time, may leave each balanced alone."""
-    coarse = [_halved(each) if each.ordered else each for each in _few(slicings)]
+    coarse = [_coarse(each, count) for each in _few(slicings, count)]
     for first, second in itertools.combinations(coarse, 2):
         yield _crossed(first, second)
 
 
-def _few(slicings: Sequence[Slicing]) -> list[Slicing]:
+def _few(slicings: Sequence[Slicing], count: int) -> list[Slicing]:
     """Time, and then the columns with the fewest values, which rules are most often about."""
-    whole = [each for each in slicings if each.rows is None and each.count > 1]
-    fit = [each for each in whole if each.ordered or each.count <= _MAX_SIDES]
-    return sorted(fit, key=lambda each: (not each.is_time, each.count))[:_MAX_PAIRED]
+
+    def is_fit(each: Slicing) -> bool:
+        if each.rows is not None:
+            return len(each.rows) > count / 10
+        return each.count > 1 and (each.ordered or each.count <= _MAX_SIDES)
+
+    fit = sorted(filter(is_fit, slicings), key=lambda each: (not each.is_time, each.count))
+    return fit[:_MAX_PAIRED]
 
 
-def _halved(slicing: Slicing) -> Slicing:
+def _coarse(slicing: Slicing, count: int) -> Slicing:
+    if slicing.rows is not None:
+        has = np.zeros(count, np.int32)
+        has[slicing.rows] = 1
+        name = quoted(slicing.column.name if slicing.column else "")
+        return Slicing(has, 2, lambda cell, _: f"where {name} is {'not ' * cell}0")
+    if not slicing.ordered:
+        return slicing
     half = slicing.count // 2
     spans = (0, half), (half, slicing.count)
     cells = (slicing.cells >= half).astype(np.int32)

@@ -26,22 +26,29 @@ _INFLATED = 1.2  # times the variance: a 95% interval then holds under 93% of th
 class Stickiness(NamedTuple):
     share: float  # 0 if each row's arm is drawn afresh, and 1 if a user always keeps it
     errors: float
-    across: float = 0.0  # the same share, from one user to the next in order
 
 
 def stickiness(rows: Rows, users: Offsets) -> Stickiness:
     """If arms are drawn afresh, 1[a user's last arm is shown again] ÷ p has a mean of 1 at most."""
     order = np.argsort(users, kind="stable")
-    shown, sorted_users = rows.shown[order], users[order]
-    odds = rows.odds / rows.ratios[rows.shown] if rows.propensities is None else rows.odds
-    odds = odds[order][1:]
-    again, same_user = (shown[1:] == shown[:-1]) * odds - 1, sorted_users[1:] == sorted_users[:-1]
+    same_user = np.diff(users[order]) == 0
+    return _agreement(rows, order[:-1][same_user], order[1:][same_user])
 
-    def share(pairs: np.ndarray) -> float:
-        return float(again[pairs].sum() / max((odds[pairs] - 1).sum(), 1e-9))
 
-    errors = again[same_user].sum() / math.sqrt(max(np.sum(again[same_user] ** 2), 1.0))
-    return Stickiness(share(same_user), errors, share(~same_user))
+def _between_neighbours(rows: Rows, users: Offsets) -> Stickiness:
+    """As `stickiness`, but from each row to one of the next user in order who comes back."""
+    order = np.argsort(users, kind="stable")
+    order = order[np.bincount(users)[users[order]] > 1]
+    _, starts, user, sizes = np.unique(users[order], True, True, True)
+    after = (user + 1) % len(sizes)
+    return _agreement(rows, order, order[starts[after] + np.arange(len(order)) % sizes[after]])
+
+
+def _agreement(rows: Rows, first: Offsets, second: Offsets) -> Stickiness:
+    odds = rows.own_odds[second]
+    again = (rows.shown[first] == rows.shown[second]) * odds - 1
+    total = float(again.sum())
+    return Stickiness(total / max((odds - 1).sum(), 1e-9), total / math.sqrt(max(again @ again, 1)))
 
 
 def check_users(rows: Rows, columns: Sequence[Column]) -> tuple[Assumption, Keys | None]:
@@ -100,7 +107,7 @@ def _dependence(rows: Rows, column: Column, users: Offsets) -> Iterator[tuple[fl
     """If the users bear on a comparison: by what factor its variance is off, and the doubt."""
     is_named, kept = _is_named_like_users(column), stickiness(rows, users)
     is_sticky = kept.errors > _PLAINLY and kept.share > _STICKY
-    if not (is_named or (is_sticky and kept.across < kept.share / 2)):
+    if not (is_named or (is_sticky and _between_neighbours(rows, users).share < kept.share / 3)):
         return  # Where like values have like arms, the column is a quantity and not an id.
     inflation, errors, cautious_errors = _inflation(rows, users)
     if is_sticky and (is_named or (inflation > _INFLATED and errors > 3)):
