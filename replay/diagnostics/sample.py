@@ -4,7 +4,7 @@ Whether an event is kept depends on its place in the log alone, and never on the
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from bandits.arrays import Indices, Offsets, Vector
 from bandits.batch import Sparse
 from bandits.draws import mix, uniform
 from bandits.jit import bare_kernel
-from replay.events import Events
+from replay.events import Events, ones
 from replay.slices import join
 
 if TYPE_CHECKING:
@@ -38,11 +38,12 @@ class Piece:
     @property
     def entries(self) -> int:
         offers = self.events.pool_sizes // _OFFERS_PER_ENTRY
-        return len(self.events.contexts.features) + int(offers.sum())
+        cells = 0 if self.others is None else self.others.width * self.others.height
+        return len(self.events.contexts.features) + int(offers.sum()) + cells
 
     def take(self, rows: Offsets) -> "Piece":
         fields = {name: values[rows] for name, values in self.fields.items()}
-        others = None if self.others is None else _own_rows(self.others, rows)
+        others = None if self.others is None else self.others[rows]
         return Piece(_compact(self.events, rows), fields, others)
 
 
@@ -58,7 +59,7 @@ class Sample:
         fields = {name: values for name, values in fields.items() if values is not None}
         fields["places"] = np.arange(self.seen, self.seen + len(events))
         self.seen += len(events)
-        self._keep(Piece(events, fields, others))
+        self._keep(Piece(events, fields, others), is_new=True)
         while self._is_overfull():
             pieces, self._pieces, self._events, self._entries = self._pieces, [], 0, 0
             self.share /= 2
@@ -71,13 +72,17 @@ class Sample:
         self._pieces = [_joined(self._pieces)]
         return self._pieces[0]
 
-    def _keep(self, piece: Piece) -> None:
+    def _keep(self, piece: Piece, is_new: bool = False) -> None:
         rows = np.empty(len(piece.events), np.int64)
         rows = rows[: _choose(piece.fields["places"], self.share, rows)]
-        if len(rows):
-            self._pieces.append(piece.take(rows))
-            self._events += len(rows)
-            self._entries += self._pieces[-1].entries
+        if not len(rows):
+            return
+        piece = piece.take(rows)
+        if is_new and piece.others is not None:
+            piece = replace(piece, others=_rewritten(piece.others))
+        self._pieces.append(piece)
+        self._events += len(rows)
+        self._entries += piece.entries
 
     def _is_overfull(self) -> bool:
         most = _MAX_ENTRIES if self._events > _ENOUGH_EVENTS else _MAX_WIDE_ENTRIES
@@ -112,38 +117,36 @@ def _joined_others(pieces: Sequence[Piece]) -> "pl.DataFrame | None":
         )
         for piece in pieces
     ]
-    return pl.concat(frames, how="diagonal_relaxed").drop("\0")
+    return _rewritten(pl.concat(frames, how="diagonal_relaxed").drop("\0"))
 
 
-def _own_rows(frame: "pl.DataFrame", rows: Offsets) -> "pl.DataFrame | None":
+def _rewritten(frame: "pl.DataFrame") -> "pl.DataFrame":
     """Gathered text would keep its whole batch's buffers alive, so it is written afresh."""
     import polars as pl
 
-    def own(column: pl.Series) -> pl.Series:
-        some = column.gather(places)
-        if column.dtype == pl.Float64:
-            return some
-        return some.cast(pl.String) if column.dtype != pl.String else some + ""
-
-    places = pl.Series(rows.astype(np.uint32))
-    return pl.DataFrame(map(own, frame)) if frame.width else None
+    texts = [name for name, kind in frame.schema.items() if kind != pl.Float64]
+    if not texts:
+        return frame
+    return frame.with_columns(pl.selectors.by_name(texts).cast(pl.String) + "")
 
 
 def _compact(events: Events, rows: Offsets) -> Events:
     """The events of some rows, with no name, pool or zero that they do not need."""
     starts, features, values = events.contexts
     room = int((starts[rows + 1] - starts[rows]).sum())
-    contexts = Sparse(np.zeros(len(rows) + 1, np.int64), np.empty(room, np.int32), np.empty(room))
+    are_ones = values.base is ones(1).base  # as in R6; they need neither a look nor a copy
+    new_values = ones(room) if are_ones else np.empty(room)
+    contexts = Sparse(np.zeros(len(rows) + 1, np.int64), np.empty(room, np.int32), new_values)
     numbers = np.full(len(events.feature_names), -1, np.int32)
     used = np.empty(len(numbers), np.int32)
-    used = used[: _copy_rows(starts, features, values, rows, *contexts, numbers, used)]
+    used = used[: _copy_rows(starts, features, values, are_ones, rows, *contexts, numbers, used)]
     end = contexts.starts[-1]
 
-    pools, pool_of_row = renumbered(events.pools[rows], len(events.pool_starts) - 1)
+    pools, pool_of_row = _renumbered(events.pools[rows], len(events.pool_starts) - 1)
     sizes = np.diff(events.pool_starts)[pools]
     pool_starts = np.append(0, sizes.cumsum())
     places = np.repeat(events.pool_starts[pools] - pool_starts[:-1], sizes) + np.arange(sizes.sum())
-    items, _ = renumbered(events.pool_items[places], len(events.item_ids))
+    items, _ = _renumbered(events.pool_items[places], len(events.item_ids))
     arms: dict[str, int] = {}
     arm_of = np.full(len(events.item_ids) + 1, -1, np.int32)  # The last is for a choice of -1.
     arm_of[items] = [arms.setdefault(events.item_ids[item], len(arms)) for item in items.tolist()]
@@ -161,11 +164,11 @@ def _compact(events: Events, rows: Offsets) -> Events:
     )
 
 
-def renumbered(numbers: NDArray[Any], limit: int) -> tuple[Offsets, Indices]:
+def _renumbered(numbers: NDArray[Any], limit: int) -> tuple[Offsets, Indices]:
     """The numbers below `limit` that occur, and the place of each of `numbers` among them."""
     occurs = np.zeros(limit, np.bool_)
     occurs[numbers] = True
-    return occurs.nonzero()[0], (occurs.cumsum(dtype=np.int32) - 1)[numbers]
+    return occurs.nonzero()[0], (occurs.cumsum(dtype=np.int32) - 1).take(numbers)
 
 
 @bare_kernel
@@ -186,6 +189,7 @@ def _copy_rows(
     starts: Offsets,
     features: Indices,
     values: Vector,
+    are_ones: bool,
     rows: Offsets,
     new_starts: Offsets,
     new_features: Indices,
@@ -197,13 +201,14 @@ def _copy_rows(
     end = count = 0
     for place in range(len(rows)):
         for entry in range(np.uint64(starts[rows[place]]), np.uint64(starts[rows[place] + 1])):
-            if values[entry] != 0:
+            if are_ones or values[entry] != 0:
                 feature = np.uint32(features[entry])
                 if numbers[feature] < 0:
                     numbers[feature], used[count] = count, feature
                     count += 1
                 new_features[np.uint64(end)] = numbers[feature]
-                new_values[np.uint64(end)] = values[entry]
+                if not are_ones:
+                    new_values[np.uint64(end)] = values[entry]
                 end += 1
         new_starts[place + 1] = end
     return count

@@ -17,6 +17,7 @@ from armchair.store import clock, files, jobs
 from armchair.store.jobs import Job
 from armchair.store.names import is_id, new_id
 from bandits.errors import InputError
+from replay.results.verdict import caution
 
 
 class Replays:
@@ -78,6 +79,11 @@ class Replays:
         """Make a replayed policy live, with what it learned. False if it replaced another."""
         model = await self.model_file(job_id, policy)
         return await self._policies.install(name, model, serving, replace)
+
+    async def cautions(self, job_id: str) -> list[str]:
+        """What someone who promotes one of the job's policies should know."""
+        result = (await self.get(job_id)).result
+        return [warning] if result and (warning := caution(result["verdict"])) else []
 
     async def _find(self, job_id: str) -> Job:
         job = await self._store.read(jobs.find, job_id) if is_id(job_id) else None

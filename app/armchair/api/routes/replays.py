@@ -84,4 +84,6 @@ async def promote(
     """Make a replayed policy live, with what it learned. An existing policy needs `replace`."""
     created = await service.replays.promote(job_id, body.policy, body.name, body, body.replace)
     response.status_code = 201 if created else 200
-    return await service.policies.get(body.name)
+    state = await service.policies.get(body.name)
+    warnings = [*await service.replays.cautions(job_id), *state.warnings]
+    return state.model_copy(update={"warnings": warnings})

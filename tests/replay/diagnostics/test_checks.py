@@ -1,0 +1,218 @@
+import gzip
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+from armchair.cli.replaying import replay_and_print
+from bandits.errors import InputError
+from replay import evaluate, sweep
+from replay.diagnostics import sample
+from replay.diagnostics.assumptions import NAMES, failed
+from replay.diagnostics.checks import Checks
+from replay.logs import open_log
+from replay.report import render
+from tests.replay.diagnostics import kinds
+from tests.replay.diagnostics.kinds import A_AND_B, MISLEADING, SOUND, World
+from tests.replay.helpers import in_blocks, simulated
+
+CASES = Path(__file__).with_name("cases")
+DATA = Path(__file__).parents[3] / "data"
+
+
+def case(name, policies=A_AND_B, **options):
+    return evaluate(CASES / f"{name}.csv.gz", policies, **options)
+
+
+def run(kind, seed=0, events=20_000, **options):
+    frame, given, policies = kind(World(seed, events))
+    return evaluate(frame, policies, **given | options)
+
+
+def statuses(result, status="failed"):
+    return [each["name"] for each in result.assumptions if each["status"] == status]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "check", "words"),
+    [
+        ("ramp", {"context": "week"}, "propensities", ['"week" is "w2"', "--fit-propensity"]),
+        ("rule", {"context": "device"}, "propensities", ['"device"', "never shown"]),
+        ("repeat-users", {}, "independence", ["--user user_id"]),
+        ("repeat-users", {"context": "*"}, "independence", ["--user user_id"]),
+        ("downsampled", {}, "sampling", ["--weight weight"]),
+    ],
+)
+def test_a_misleading_case_names_its_repair(name, options, check, words):
+    result = case(name, **options)
+    assert (result.decision.winner, result.decision.outcome) == (None, "unanswerable")
+    assert statuses(result) == [check]
+    assert [word for word in words if word not in result.verdict] == []
+
+
+def test_the_repairs_satisfy_the_checks():
+    assert statuses(case("repeat-users", user="user_id")) == []
+    assert statuses(case("downsampled", weight="weight")) == []
+
+
+def test_a_rule_in_a_vw_log_with_no_probabilities():
+    result = evaluate(CASES / "no-probability.vw.gz", ["fixed:arm=1", "fixed:arm=2"])
+    assert (result.decision.outcome, statuses(result)) == ("unanswerable", ["propensities"])
+    assert "never shown" in result.verdict
+
+
+@pytest.mark.parametrize("context", [None, "visitor", "*"])
+def test_propensities_under_a_known_name_are_used_and_under_another_are_found(context):
+    known = case("unnamed-propensity", context=context)
+    assert [row.ctr for row in known.results] == pytest.approx([0.1162, 0.1660], abs=5e-5)
+    assert known.decision.winner == "fixed:arm=b"
+    frame = pl.read_csv(gzip.decompress((CASES / "unnamed-propensity.csv.gz").read_bytes()))
+    hidden = evaluate(frame.rename({"action_probability": "col 17"}), A_AND_B, context=context)
+    assert hidden.decision.winner is None
+    assert hidden.verdict.endswith("pass --propensity 'col 17'.")
+
+
+def test_a_column_with_one_arms_chance_is_found():
+    world = World(0, 20_000)
+    side = world.uniform()
+    arms, _ = world.two(0.2 + 0.6 * side)
+    result = evaluate(world.table(arms, 0.05 + 0.1 * side, q=0.2 + 0.6 * side), A_AND_B)
+    assert '"q" looks like the chance of arm "b"' in result.verdict
+
+
+@pytest.mark.parametrize("name", [name for name, (_, check) in MISLEADING.items() if check])
+def test_each_fault_fails_its_own_check_alone(name):
+    kind, check = MISLEADING[name]
+    result = run(kind)
+    assert (statuses(result), result.decision.winner) == ([check], None)
+    assert run(kind, assume=check).decision.outcome != "unanswerable"
+
+
+@pytest.mark.parametrize("name", SOUND)
+def test_a_sound_log_passes(name):
+    assert statuses(run(SOUND[name], events=10_000)) == []
+
+
+@pytest.mark.parametrize("name", ["r6a-sample.gz", "r6b-sample.gz", "shop-sample.csv"])
+def test_the_samples_pass(name):
+    assert statuses(evaluate(DATA / name, "random")) == []
+
+
+@pytest.mark.parametrize("name", ["obd/random-men.csv.gz", "vw/rcv1_raw_cb_small.vw"])
+def test_the_uniform_real_logs_pass(real_logs, name):
+    assert statuses(evaluate(real_logs / name, "random")) == []
+
+
+def test_a_trifle_is_significant_but_does_not_matter():
+    world = World(0, 130_000)
+    assert statuses(evaluate(world.table(world.two(0.51)[0], 0.05), A_AND_B)) == []
+
+
+def test_a_missing_arm_spares_the_policies_that_do_without_it():
+    frame, options, _ = kinds.rule_with_propensities(World(0, 20_000))
+    result = evaluate(frame, "fixed:arm=b", **options)
+    assert statuses(result) == ["overlap"]
+    assert result.decision.outcome != "unanswerable"
+
+
+def test_an_unused_column_raises_a_question_and_keeps_the_verdict():
+    result = run(kinds.rule, context=None)
+    assert statuses(result) == []
+    assert any('goes with the unused "screen"' in warning for warning in result.warnings)
+
+
+def test_time_orders_a_shuffled_log():
+    world = World(0, 20_000)
+    arms, _, rate = world.tilted(world.when > 0.5)
+    frame = world.table(arms, rate, at=world.when)[world.random.permutation(world.size)]
+    assert 'of the log by "at"' in evaluate(frame, A_AND_B, time="at").verdict
+
+
+def test_totals_need_a_steady_split():
+    def verdict(impressions):
+        rates = np.repeat([0.02, 0.04], 20)
+        table = {"day": np.arange(40) // 2, "arm": ["a", "b"] * 20, "n": impressions}
+        frame = pl.DataFrame(table | {"click": (rates * impressions).astype(int)})
+        return evaluate(frame, A_AND_B, trials="n")
+
+    assert statuses(verdict(np.tile([9000, 1000], 20))) == []
+    assert statuses(verdict(np.r_[[9000, 1000] * 10, [5000] * 20])) == ["propensities"]
+
+
+def test_assume_overrules_and_says_so():
+    result = case("repeat-users", assume=["independence", "order"])
+    assert (result.decision.winner, statuses(result, "assumed")) == (A_AND_B[0], ["independence"])
+    assert any(each.startswith("Overruled by --assume independence.") for each in result.warnings)
+    with pytest.raises(InputError, match=r'no check "users"; choose from .*independence'):
+        case("ramp", assume="users")
+
+
+def test_a_sweep_is_checked_too():
+    result = sweep(CASES / "ramp.csv.gz", "fixed:arm=a|b", context="week")
+    assert (result.decision.winner, statuses(result)) == (None, ["propensities"])
+
+
+def test_a_reward_named_like_a_cost():
+    frame = pl.DataFrame({"arm": ["a", "b"] * 5, "cost": range(10)})
+    assert any("--cost cost" in each for each in evaluate(frame, A_AND_B, reward="cost").warnings)
+    assert not any("--cost" in each for each in evaluate(frame, A_AND_B, cost="cost").warnings)
+
+
+def test_failures_head_the_output_and_save_warns(tmp_path, capsys):
+    log, model = [str(CASES / "repeat-users.csv.gz")], tmp_path / "model"
+    replay_and_print(log, ["ucb"], False, None, None, model, {}, False)
+    out, err = capsys.readouterr()
+    assert out.startswith("FAILED CHECK (independence).")
+    assert "Nothing shows that this policy is any good. The log cannot answer" in err
+    assert model.exists()
+    replay_and_print(log, ["ucb"], True, None, None, None, {}, False)
+    result = json.loads(capsys.readouterr().out)
+    assert all(list(each) == ["name", "status", "text"] for each in result["assumptions"])
+    assert {each["name"] for each in result["assumptions"]} == set(NAMES) - {"fitted"}
+    page = render(result, "armchair")
+    assert page.index("failed the check") < page.index("<h1>")
+
+
+def checks_of(blocks, others=None):
+    checks, first = Checks(open_log(blocks[0])), 0
+    for block in blocks:
+        checks.add(block, None if others is None else others(first, len(block)))
+        first += len(block)
+    return checks
+
+
+def test_a_thinned_sample_is_small_and_does_not_depend_on_the_batches(monkeypatch):
+    monkeypatch.setattr(sample, "MAX_EVENTS", 3000)
+    events = replace(simulated(20_000, [[0.1] * 2] * 2, [[2, 1], [1, 2]]), propensities=None)
+    ids = pl.Series("user_id", [*(str(n % 400) for n in range(19_000)), *["guest"] * 1000])
+
+    def others(first, count):  # As the reader gives them: numbers wherever a batch has only those.
+        some = ids.slice(first, count)
+        return (some if (some == "guest").any() else some.cast(pl.Float64)).to_frame()
+
+    found = [checks_of(in_blocks(events, size), others) for size in (20_000, 7001, 97)]
+    assert found[0].assumptions() == found[1].assumptions() == found[2].assumptions()
+    assert [each.name for each in found[0].assumptions() if each.doubt] == ["propensities"]
+    assert 1200 < len(found[2]._sample.whole().events) <= 3000
+
+
+def test_an_entry_from_elsewhere_outranks_one_that_held():
+    checks = checks_of([simulated(500, [0.1, 0.1])])
+    checks.note(failed("overlap", "phones never see b"))
+    assert [each.text for each in checks.assumptions() if each.doubt] == ["Phones never see b."]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rows", [1, 2, 40, 400])
+def test_odd_columns_break_nothing(rows):
+    numbers = np.arange(rows)
+    frame = pl.DataFrame(
+        {"arm": numbers % 2, "click": numbers % 3 == 0, "user_id": numbers // 2, "same": 0.5}
+        | {"empty": pl.Series([None] * rows, dtype=pl.String), "date": [None] * rows}
+        | {"huge": 1e300 * (numbers % 7 + 1), "tiny": 1e-300 * (numbers + 1), "^.*$": "x"}
+    )
+    for each in (frame, frame.with_columns(arm=0), frame.with_columns(click=0)):
+        assert len(evaluate(each, "random").assumptions) == len(NAMES) - 1
