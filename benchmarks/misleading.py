@@ -1,9 +1,10 @@
 """Is a wrong winner named on misleading logs, and do the checks cry wolf on sound ones?
 
-python -m benchmarks.misleading [--logs N] [--huge N] [--only TEXT]
+python -m benchmarks.misleading [--logs N] [--huge N] [--only PATTERN]
 """
 
 import argparse
+import re
 
 from replay import Result, evaluate
 from tests.replay.diagnostics.kinds import MISLEADING, SOUND, Case, World
@@ -21,13 +22,11 @@ def has_failed(result: Result) -> bool:
 
 
 def with_lead(kind, seed: int, events: int | None, even: Result) -> Result:
-    """The same log with arm a ahead. A lead widens the interval, so it is found in two steps."""
-    result = even
-    for _ in range(2):
-        low, high = next(row.versus_leader for row in result.results if row.versus_leader)["ci95"]
-        lead = LEAD * (high - low) / 2 / 1.96
-        result = run(kind(World(seed, events, lead)))
-    return result
+    """The same log with arm a ahead, allowing for the variance that its extra clicks bring."""
+    low, high = next(row.versus_leader for row in even.results if row.versus_leader)["ci95"]
+    lead, rate = LEAD * (high - low) / 2 / 1.96, even.log["ctr"]
+    half = lead**2 / (4 * rate)  # of the extra: x² = lead²·(1 + x ÷ 2·rate)
+    return run(kind(World(seed, events, half + (half**2 + lead**2) ** 0.5)))
 
 
 def misleading(name: str, seeds: range) -> str:
@@ -51,17 +50,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--logs", type=int, default=200, help="of each kind")
     parser.add_argument("--huge", type=int, default=3, help="logs of 10 million events")
-    parser.add_argument("--only", default="", help="the kinds whose name has this text")
+    parser.add_argument("--only", default="", help="the kinds whose name matches this pattern")
     parser.add_argument("--first-seed", type=int, default=0)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.logs)
     print("| Misleading log | A check fails | A winner is named |\n|---|--:|--:|")
     for name in MISLEADING:
-        if options.only in name:
+        if re.search(options.only, f"misleading: {name}"):
             print(misleading(name, seeds), flush=True)
     print(f"\n| Sound log | A check fails | A lead of {LEAD} standard errors wins |\n|---|--:|--:|")
     for name, kind in SOUND.items():
-        if options.only in name:
+        if re.search(options.only, f"sound: {name}"):
             print(sound(name, kind, seeds), flush=True)
     if options.huge:
         name = f"Uniform, {HUGE:,} events ({options.huge} logs)"

@@ -50,7 +50,7 @@ class Arms:
 
     def warnings(self, events: int) -> Iterator[str]:
         if self.overflowed:
-            yield f"The log has over {MAX_ARMS:,} arms, so how often each is shown was not checked."
+            yield f"The log has over {MAX_ARMS:,} arms, so whether each is shown was not checked."
             return
         offered, shown = self.counts[:, OFFERED], self.counts[:, SHOWN]
         # An arm that was on offer only for a moment is no news.

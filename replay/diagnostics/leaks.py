@@ -82,7 +82,7 @@ class Foretelling:
         target = 1.0 * is_zero if is_zero.mean() > 0.5 else rewards
         self._target = target - target.mean()
         self._total = float(self._target @ self._target)
-        self._unusual = max(np.count_nonzero(target != np.median(target)), 1)
+        self._unusual = int(np.count_nonzero(target != np.median(target))) or 1
         # Where arms hardly mix, a column that stands for the arm would foretell its reward.
         shown = np.bincount(rows.shown, minlength=len(rows.arms))
         by_arm = np.sum(rows.by_arm(self._target) ** 2 / np.maximum(shown, 1))

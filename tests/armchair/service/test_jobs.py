@@ -104,6 +104,15 @@ def test_a_sweep_from_the_operators_folder(serving, tmp_path):
 
 
 @pytest.mark.slow
+def test_promotion_warns_when_the_log_cannot_answer(client):
+    before_and_after = "arm,click\n" + "a,0\na,1\n" * 200 + "b,1\nb,0\n" * 200
+    log = upload(client, before_and_after.encode(), "ramp.csv")
+    job = result_of(client, logs=[log], policies=["ucb"])
+    promoted = ok(client.post(f"/v1/replays/{job['id']}/promote", json={"name": "home"}), 201)
+    assert job["result"]["verdict"]["sentence"] in promoted["warnings"][0]
+
+
+@pytest.mark.slow
 def test_a_live_policys_own_log_gives_another_policys_true_ctr(client):
     create(client, explore=0.5)
     visit(client, 600)

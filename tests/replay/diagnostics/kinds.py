@@ -20,7 +20,8 @@ class Case(NamedTuple):
 
 
 class World:
-    def __init__(self, seed, events=None, lead=0.0):
+    def __init__(self, seed, events=None, lead=0.0, plain=False):
+        self.plain = plain  # the fault is a strong one
         self.random = random = np.random.default_rng(seed)
         self.size = int(random.choice([5_000, 10_000, 20_000]))
         self.size, self.lead = events or self.size, lead
@@ -32,7 +33,7 @@ class World:
         self.when = np.arange(self.size) / self.size
 
     def between(self, low, high):
-        return self.random.uniform(low, high)
+        return low + 0.8 * (high - low) if self.plain else self.random.uniform(low, high)
 
     def flips(self, chance):
         return self.random.random(self.size) < chance
@@ -64,7 +65,7 @@ class World:
         count = int(self.size / self.between(3, 40))
         activity = self.random.lognormal(0, self.between(0, 1), count)
         who = self.random.choice(count, self.size, p=activity / activity.sum())
-        shape = self.between(0.2, 3)
+        shape = 3.2 - self.between(0.2, 3)
         return who, self.random.beta(shape, shape / self.base, count)[who]
 
 

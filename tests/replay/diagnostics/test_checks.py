@@ -28,7 +28,7 @@ def case(name, policies=A_AND_B, **options):
 
 
 def run(kind, seed=0, events=20_000, **options):
-    frame, given, policies = kind(World(seed, events))
+    frame, given, policies = kind(World(seed, events, plain=True))
     return evaluate(frame, policies, **given | options)
 
 
