@@ -10,15 +10,21 @@ if TYPE_CHECKING:
     from replay.request import Request
     from replay.results.result import Result
     from replay.sweeps import sweep
+    from replay.training.explaining import explain
+    from replay.training.result import Training
+    from replay.training.trainer import train
 
-__all__ = ["Request", "Result", "evaluate", "scan", "sweep"]
+__all__ = ["Request", "Result", "Training", "evaluate", "explain", "scan", "sweep", "train"]
 
 # Imported on first use, so that reading or simulating a log does not load the evaluator.
 _HOMES = {
     "Request": "request",
     "Result": "results.result",
+    "Training": "training.result",
     "evaluate": "evaluator",
+    "explain": "training.explaining",
     "scan": "logs.scanning",
     "sweep": "sweeps",
+    "train": "training.trainer",
 }
 __getattr__ = lazy_exports(__name__, _HOMES)

@@ -33,15 +33,20 @@ class ResourceKeywords(TypedDict, total=False):
     shared_dir: FilePath | None
 
 
-class Keywords(ReadKeywords, ResourceKeywords, total=False):
+class LogKeywords(ReadKeywords, total=False):
+    """With the fields of `Options` that training shares."""
+
+    fit_propensity: bool
+    assume: str | Sequence[str]
+
+
+class Keywords(LogKeywords, ResourceKeywords, total=False):
     """With the other fields of `Options`, but for `seed`, which is an argument of its own."""
 
     seeds: int
     estimator: str | None
     bootstrap: int
     segments: bool
-    fit_propensity: bool
-    assume: str | Sequence[str]
 
 
 def evaluate(

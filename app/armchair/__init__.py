@@ -10,11 +10,21 @@ import replay
 from bandits.version import VERSION
 
 __version__ = VERSION
-__all__ = ["InputError", "Result", "create", "evaluate", "load", "scan", "sweep"]
+__all__ = [
+    "InputError",
+    "Result",
+    "create",
+    "evaluate",
+    "explain",
+    "load",
+    "scan",
+    "sweep",
+    "train",
+]
 
 if TYPE_CHECKING:
     from bandits import InputError, create, load
-    from replay import Result, evaluate, scan, sweep
+    from replay import Result, evaluate, explain, scan, sweep, train
 else:  # Hidden from type checkers, which would else accept a misspelt name.
 
     def __getattr__(name):

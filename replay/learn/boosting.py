@@ -1,6 +1,6 @@
 """Gradient-boosted trees, by LightGBM (Ke and others, 2017), which is imported on first use."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ _SETTINGS = {
     "seed": 0,
     "verbosity": -1,
 }
+_ROUNDS_PER_LOOK = 3
 
 
 class Examples(NamedTuple):
@@ -70,23 +71,63 @@ def boost(
     lightgbm = _lightgbm()
     chosen = {**_SETTINGS, "objective": objective, "num_threads": threads, **settings}
 
-    def dataset(some: Examples, reference: Any = None) -> Any:
-        return lightgbm.Dataset(
-            _padded(some.features),
-            some.targets,
-            reference=reference,
-            weight=some.weights,
-            init_score=some.offsets,
-            categorical_feature=list(categorical),
-            params=chosen,
-        )
-
-    taught = dataset(examples)
+    taught = _dataset(examples, chosen, categorical)
     if held_out is None or not len(held_out.targets):
         return Trees(lightgbm.train(chosen, taught, rounds), threads)
     stopping = lightgbm.early_stopping(patience, verbose=False)
-    judged = [dataset(held_out, taught)]
+    judged = [_dataset(held_out, chosen, categorical, taught)]
     return Trees(lightgbm.train(chosen, taught, rounds, judged, callbacks=[stopping]), threads)
+
+
+def boost_together(
+    pairs: Iterable[tuple[Examples, Examples]],
+    objective: Objective = "regression",
+    *,
+    rounds: int = 300,
+    patience: int = 10,
+    threads: int = 1,
+    tick: Callable[[float], None] = lambda share: None,
+    **settings: Any,
+) -> tuple[list[Trees], int]:
+    """As `boost` for each pair, but all stop at once, by their total loss on the held-out rows.
+
+    Returns the round that was best too; the forests go on a little past it.
+    """
+    lightgbm, boosters, sizes = _lightgbm(), [], []
+    chosen = {**_SETTINGS, "objective": objective, "num_threads": threads, **settings}
+    for examples, held_out in pairs:
+        taught = _dataset(examples, chosen)
+        boosters.append(lightgbm.Booster(chosen, taught))
+        sizes.append(len(held_out.targets) if held_out.weights is None else held_out.weights.sum())
+        if sizes[-1]:
+            boosters[-1].add_valid(_dataset(held_out, chosen, (), taught), "held out")
+    best, least = 0, np.inf
+    for done in range(_ROUNDS_PER_LOOK, rounds + 1, _ROUNDS_PER_LOOK):
+        loss = 0.0
+        for booster, size in zip(boosters, sizes, strict=True):
+            for _ in range(_ROUNDS_PER_LOOK):
+                booster.update()
+            loss += size and size * booster.eval_valid()[0][2]
+        if loss < least:
+            best, least = done, loss
+        elif done - best >= patience:
+            break
+        tick(done / rounds)
+    return [Trees(booster.free_dataset(), threads) for booster in boosters], best
+
+
+def _dataset(
+    some: Examples, settings: dict[str, Any], categorical: Sequence[int] = (), reference: Any = None
+) -> Any:
+    return _lightgbm().Dataset(
+        _padded(some.features),
+        some.targets,
+        reference=reference,
+        weight=some.weights,
+        init_score=some.offsets,
+        categorical_feature=list(categorical),
+        params=settings,
+    )
 
 
 def _padded(features: Features) -> Features:

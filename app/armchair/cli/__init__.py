@@ -11,12 +11,14 @@ import sys
 
 import typer
 
-from armchair.cli import convert, replay, reproduce, serve, simulate
+from armchair.cli import convert, replay, reproduce, serve, simulate, train
 from bandits.errors import InputError
 
 _COMMANDS = (
     replay.replay,
     replay.sweep,
+    train.train,
+    train.explain,
     convert.convert,
     simulate.simulate,
     reproduce.reproduce,

@@ -9,14 +9,15 @@ from armchair.cli.options import Logs, flags_of
 from replay.options import Options, Resources
 
 _SPEC = (
-    "A policy, such as linucb:kappa=0.5, column:name=COL, column:probability=COL or "
-    "py:module.Class. "
+    "A policy, such as linucb:kappa=0.5, model:path=FILE, column:name=COL, "
+    "column:probability=COL or py:module.Class. "
     "Repeat it to compare several. Default: a standard set."
 )
 _GRID = (
     "A spec with values split by |, such as 'linucb:kappa=0.1|0.5|1,ridge=1|30|300'. "
     "Repeat it to join grids."
 )
+_SAVE = "Write the leading policy as a model file. `armchair train` makes a better one."
 
 
 def _file(metavar: str, help: str) -> Any:
@@ -28,7 +29,7 @@ Grids = Annotated[list[str] | None, typer.Option("-p", "--policy", metavar="GRID
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, not a table.")]
 Trace = Annotated[Path | None, _file("FILE.csv", "Write a row for each matched event.")]
 Report = Annotated[Path | None, _file("FILE.html", "Write a report that opens offline.")]
-Save = Annotated[Path | None, _file("FILE", "Write the leading policy, trained, as a model file.")]
+Save = Annotated[Path | None, _file("FILE", _SAVE)]
 
 # The specs say which columns hold choices, and --report says whether segments are wanted.
 _with_flags = flags_of(Options, Resources, but=("choices", "segments"))

@@ -22,6 +22,10 @@ from replay.results.verdict import caution
 from replay.wording import printable
 
 _COMPILING = "Compiling for this machine, which can take a minute. Later runs skip this."
+_TRAIN_INSTEAD = (
+    "It learned only from the events that it matched, and the estimate is for its whole run, not "
+    "for this file. `armchair train LOG -o FILE` learns from every event, and scores its file."
+)
 
 
 def replay_and_print(
@@ -39,16 +43,14 @@ def replay_and_print(
     options = {name: value for name, value in options.items() if value is not None}
     checked(Options, options)
     checked(Resources, options)
-    files = _files_of(logs)
-    _check_outputs({"--trace": trace, "--report": report, "--save": save}, files)
+    files = files_of(logs)
+    check_outputs({"--trace": trace, "--report": report, "--save": save}, files)
     if save and policies and all(spec.strip().startswith(("py:", "column:")) for spec in policies):
         raise InputError("--save: only Armchair's own policies can be saved. Add one with -p.")
 
     if report:
         checksum_ahead(files)
-    if sys.stderr.isatty():
-        on_first_compile(lambda: print(_COMPILING, file=sys.stderr))
-    with _progress_bar() as progress:
+    with progress_bar("Replaying") as progress:
         options |= {"progress": progress, "trace": trace, "segments": report is not None}
         if sweep:
             result = replay.sweep(logs, policies, train=save is not None, **options)
@@ -69,7 +71,7 @@ def replay_and_print(
         print(f"Wrote the report to {report}.", file=sys.stderr)
 
 
-def _check_outputs(outputs: dict[str, Path | None], files: list[Path]) -> None:
+def check_outputs(outputs: dict[str, Path | None], files: list[Path]) -> None:
     paths = {option: path for option, path in outputs.items() if path}
     if len({path.resolve() for path in paths.values()}) < len(paths):
         raise InputError(f"{' and '.join(paths)} each need a file of their own.")
@@ -77,7 +79,7 @@ def _check_outputs(outputs: dict[str, Path | None], files: list[Path]) -> None:
         check_output(path, option, files)
 
 
-def _files_of(logs: list[str]) -> list[Path]:
+def files_of(logs: list[str]) -> list[Path]:
     # Standard input and pipes can be read just once, and cannot be overwritten anyway.
     named = [log for log in logs if log != "-" and "://" not in log and not _is_stream(Path(log))]
     return [source.stored for source in find_sources(named, None) if source.stored]
@@ -98,21 +100,24 @@ def _save(result: replay.Result, path: Path) -> None:
     best = rows[ranking([vars(row) for row in rows], None, result.metric)[1]]
     result.policies[best.policy].save(path)
     print(f"Saved {printable(best.policy)} to {path}.", file=sys.stderr)
+    if result.policies[best.policy].settings.learns:
+        print(_TRAIN_INSTEAD, file=sys.stderr)
     if warning := caution(vars(result.decision)):
         print(f"Warning: {printable(warning)}", file=sys.stderr)
 
 
 @contextlib.contextmanager
-def _progress_bar() -> Iterator[Callable[[float], None] | None]:
+def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
     if not sys.stderr.isatty():
         yield None
         return
+    on_first_compile(lambda: print(_COMPILING, file=sys.stderr))
     from rich import progress
     from rich.console import Console
 
     columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeRemainingColumn()
     with progress.Progress(
-        "Replaying", *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+        label, *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
     ) as bar:
         task = bar.add_task("", total=1.0)
         yield lambda share: bar.update(task, completed=share)

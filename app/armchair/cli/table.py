@@ -14,32 +14,36 @@ from replay.wording import COST, counted, direction, figure, printable, span
 
 
 def show(result: Result) -> str:
-    width = min(max(shutil.get_terminal_size().columns, 60), 120)
+    width = line_width()
     places = ranking(
         [vars(row) for row in result.results], result.decision.leader, result.metric
     ).values()
     rows = [result.results[place] for place in places]
     hidden = len(result.results) - len(rows)
     blocks = [
-        *(_wrap(printable(_failure(each)), width) for each in failures(result.assumptions)),
-        _wrap(_heading(result), width),
-        _table(_main_table(result, rows), width)
+        *(wrap(printable(failure(each)), width) for each in failures(result.assumptions)),
+        wrap(_heading(result), width),
+        aligned(_main_table(result, rows), width)
         + (f"\n... and {counted(hidden, 'lower point')}, which --json lists" if hidden else ""),
     ]
     if estimator_of(rows[0].estimator).needs_model:
-        blocks.append(_table(_estimators_table(result, rows), width))
+        blocks.append(aligned(_estimators_table(result, rows), width))
     if any(row.bootstrap or row.seeds for row in rows):
         note = "The interval above is for one run. Runs differ from each other by this much:"
-        blocks.append(f"{note}\n{_table(_spread_table(result, rows), width)}")
+        blocks.append(f"{note}\n{aligned(_spread_table(result, rows), width)}")
     if result.choice:
         blocks.append(
             f"Chosen on the first {counted(result.choice['split_event'], 'event')}:\n"
             f"  -p {printable(shlex.quote(result.choice['policy']))}"
         )
-    return "\n\n".join([*blocks, _wrap(printable(result.verdict), width)])
+    return "\n\n".join([*blocks, wrap(printable(result.verdict), width)])
 
 
-def _failure(check: Json) -> str:
+def line_width() -> int:
+    return min(max(shutil.get_terminal_size().columns, 60), 120)
+
+
+def failure(check: Json) -> str:
     if check["status"] == "assumed":
         return str(check["text"])
     return f"FAILED CHECK ({check['name']}). {check['text']} To overrule: --assume {check['name']}"
@@ -103,7 +107,7 @@ def _spread_table(result: Result, rows: Sequence[PolicyResult]) -> list[list[str
     return table
 
 
-def _table(rows: list[list[str]], width: int) -> str:
+def aligned(rows: list[list[str]], width: int) -> str:
     """A name that does not fit has a line of its own: it is never cut, so it can be pasted."""
     widths = [max(len(row[column]) for row in rows) for column in range(1, len(rows[0]))]
     names = [printable(row[0]) for row in rows]
@@ -120,5 +124,5 @@ def _cells(text: str) -> int:
     return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in text)
 
 
-def _wrap(text: str, width: int) -> str:
+def wrap(text: str, width: int) -> str:
     return textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)
