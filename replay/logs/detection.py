@@ -83,26 +83,25 @@ class Detected:
         try:
             return table.columns()
         except MissingColumn as error:
-            options, names = self.options, table.all_names
-            roles = known_roles(names, options, table.source.name)
+            roles = known_roles(table.all_names, self.options, table.source.name)
             if roles["arm"] and roles["reward"]:
                 raise
-            if table.lacks_header:
-                options = options.model_copy(update={"no_header": True})
-                table = type(table)(table.source, options)
-            given = options.model_dump(
-                mode="json", exclude_defaults=True, exclude={"choices", "chances"}
-            )
-            guesses = Guesses(
-                table.first_rows(), {role: name for role, name in roles.items() if name}
-            )
-            lead = " Its first row looks like data: --no-header names the columns 1, 2, …" * (
-                options is not self.options
-            )
-            lead += "".join(f" {note}" for note in table.source.notes)
             raise MissingColumn(
-                f"{error}{lead} {guesses.advice(self.locations, given)}".strip()
+                " ".join([str(error), *self._advice(table, roles)]).strip()
             ) from None
+
+    def _advice(self, table: Table, roles: dict[str, str | None]) -> Iterator[str]:
+        yield from table.source.notes
+        options = self.options
+        if table.lacks_header:
+            yield "Its first row looks like data: --no-header names the columns 1, 2 and so on."
+            options = options.model_copy(update={"no_header": True})
+            table = type(table)(table.source, options)
+        given = options.model_dump(
+            mode="json", exclude_defaults=True, exclude={"choices", "chances"}
+        )
+        guesses = Guesses(table.first_rows(), {role: name for role, name in roles.items() if name})
+        yield guesses.advice(self.locations, given)
 
 
 def class_of(format: str) -> type[Table]:

@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from replay.faults import flag
@@ -11,153 +11,136 @@ from replay.logs.columns import KNOWN_PROPENSITIES, folded
 from replay.logs.reading import BadRecord
 from replay.logs.values import as_reward, as_text, is_gap
 
-_ARM = re.compile(
-    r"(.*_)?(arm|action|variant|variation|treatment|version|group|offer|creative|banner|ad|item"
-    r"|article|product|bucket|condition|con_treat|segment|shown|chosen|choice|recommendation)"
-    r"(_id|_name|_shown|_index)?"
-)
-_REWARD = re.compile(
-    r"(.*_)?(reward|click(s|ed)?|conver(t|ted|sions?)|purchase[sd]?|success(es)?|bought|orders?"
-    r"|sign_?ups?|outcome|response|label|revenue|spend|sales|amount|rating|visit|retention|y)(_.*)?"
-)
-_COST = re.compile(r"(.*_)?(cost|loss|regret)")
-_TRIALS = re.compile(
-    r"(n_|num_|total_)?(impressions|trials|views|visitors|sends|exposures|users|n)"
-)
+# Words in a column's name, the likeliest first.
+_ARM = """arm action variant variation treatment treat version group offer creative banner ad item
+    article product bucket condition shown chosen choice recommendation segment"""
+_REWARD = """reward click clicked clicks converted conversion conversions convert purchase purchased
+    purchases success successes bought order orders signup signups outcome response label revenue
+    spend sales amount rating visit retention"""
+_COST = "cost loss regret"
+_TRIALS = "impressions trials views visitors sends exposures users n"
 _USER = re.compile(r"(user|visitor|customer|client|member)_?id|uid")
 _NO_CONTEXT = re.compile(r"(.*_)?(id|uuid|time|timestamp|date|at|ts|weight|index)|unnamed.*|")
-_MOST_CONTEXT = 30
+_MOST_ARMS, _MOST_CONTEXT = 20, 30
+
+
+class _Column:
+    def __init__(self, name: str, cells: list[Any]) -> None:
+        self.name, self.cells = name, cells
+        self.words = folded(re.sub(r"(?<=[a-z])(?=[A-Z])|[.-]", "_", name))
+        self.counts = Counter(map(as_text, cells))
+        self.is_plain = not any(isinstance(cell, (dict, list)) for cell in cells)
+        try:
+            self.numbers = [as_reward(cell, None) for cell in cells if not is_gap(cell)]
+        except BadRecord:
+            self.numbers = []
+
+    def rank_in(self, vocabulary: str) -> int | None:
+        words = self.words.split("_")
+        return next((rank for rank, word in enumerate(vocabulary.split()) if word in words), None)
+
+    @property
+    def is_flag(self) -> bool:
+        return set(self.numbers) in ({0}, {0, 1})
+
+    @property
+    def holds_ids(self) -> bool:
+        return self.is_plain and all(number % 1 == 0 for number in self.numbers)
+
+    def could_be_context(self) -> bool:
+        is_outcome = self.rank_in(f"{_REWARD} {_COST}") is not None
+        is_key = _NO_CONTEXT.fullmatch(self.words) or _USER.fullmatch(self.words)
+        repeats = 2 * len(self.counts) <= len(self.cells)
+        is_parent = any(isinstance(cell, dict) for cell in self.cells)
+        is_ruled_out = is_outcome or is_key or is_parent or self.words in KNOWN_PROPENSITIES
+        return bool(self.numbers or repeats) and not is_ruled_out
 
 
 class Guesses:
     """`known` has the roles that are found already. `options` has those to add, by their names."""
 
     def __init__(self, rows: Sequence[dict[str, Any]], known: dict[str, str]) -> None:
-        self._cells = {name: [row[name] for row in rows] for name in (rows[0] if rows else ())}
-        self._free = [name for name in self._cells if name not in known.values()]
+        names = rows[0] if rows else ()
+        columns = {name: _Column(name, [row[name] for row in rows]) for name in names}
+        self._free = [each for each in columns.values() if each.name not in known.values()]
         self.options: dict[str, Any] = {}
-        self.reward = known.get("reward") or self._take(
-            "reward", self._named(_REWARD, self._numbers)
+        reward = columns.get(known.get("reward", "")) or self._by_name("reward", _REWARD)
+        reward = reward or self._by_name("cost", _COST)
+        has_arm = "arm" in known or self._by_name("arm", _ARM, lambda column: column.holds_ids)
+        self._per_arm = [] if has_arm else _per_arm(list(columns.values()))
+        # Failing names: clicks are the rarest flag, and arms the most even of few values.
+        flags = [column for column in self._free if column.is_flag]
+        reward = reward or self._take(
+            "reward", flags, lambda each: sum(each.numbers) or len(rows) / 2
         )
-        self.reward = self.reward or self._take("cost", self._named(_COST, self._numbers))
-        self.arm = known.get("arm") or self._take("arm", self._named(_ARM, self._are_few))
-        self.per_arm = [] if self.arm else self._alike()
-        flags = [name for name in self._free if set(self._numbers(name)) in ({0}, {0, 1})]
-        self.reward = self.reward or self._take("reward", sorted(flags, key=self._mean))
-        self.arm = self.arm or self._take(
-            "arm", sorted(filter(self._are_few, self._free), key=self._unevenness)
-        )
-        if self.reward and max(self._numbers(self.reward), default=0) > 1:
-            self._take("trials", self._named(_TRIALS, self._numbers))
-        if self.reward and any(map(is_gap, self._cells.get(self.reward, ()))):
+        few = [each for each in self._free if each.holds_ids and len(each.counts) <= _MOST_ARMS]
+        self._has_arm = bool(has_arm or self._take("arm", few, _unevenness))
+        self._has_reward = reward is not None or "reward" in known
+        if reward and max(reward.numbers, default=0) > 1:
+            self._by_name("trials", _TRIALS)
+        if reward and any(map(is_gap, reward.cells)):
             self.options["default_reward"] = 0
-        self._take("user", self._named(_USER, lambda name: self._distinct(name) < len(rows)))
-        if context := list(filter(self._is_context, self._free))[:_MOST_CONTEXT]:
-            self.options["context"] = context
-
-    def _take(self, option: str, names: Sequence[str]) -> str | None:
-        if names:
-            self.options[option] = names[0]
-            self._free.remove(names[0])
-        return names[0] if names else None
-
-    def _named(self, pattern: re.Pattern[str], fits: Any) -> list[str]:
-        """Those that match earlier alternatives of the pattern come first."""
-        found = [(pattern.fullmatch(_words(name)), name) for name in self._free if fits(name)]
-        ranks = {
-            name: pattern.pattern.find(match[2][:4])
-            for match, name in found
-            if match and match.re.groups > 1
-        }
-        return sorted((name for match, name in found if match), key=lambda name: ranks.get(name, 0))
-
-    def _numbers(self, name: str) -> list[float]:
-        try:
-            return [as_reward(cell, None) for cell in self._cells.get(name, ()) if not is_gap(cell)]
-        except BadRecord:
-            return []
-
-    def _mean(self, name: str) -> float:
-        return sum(self._numbers(name)) / len(self._cells[name]) or 0.49  # all 0 may be a constant
-
-    def _distinct(self, name: str) -> int:
-        return len(set(map(as_text, self._cells[name])))
-
-    def _are_few(self, name: str) -> bool:
-        is_plain = not any(isinstance(cell, (dict, list)) for cell in self._cells[name])
-        most = len(self._cells[name]) if _ARM.fullmatch(_words(name)) else 20
-        return (
-            is_plain
-            and 1 <= self._distinct(name) <= most
-            and all(n % 1 == 0 for n in self._numbers(name))
+        users = [each for each in self._free if _USER.fullmatch(each.words)]
+        self._take(
+            "user", [each for each in users if len(each.counts) < len(rows)], lambda each: each.name
         )
+        if context := [each.name for each in self._free if each.could_be_context()]:
+            self.options["context"] = context[:_MOST_CONTEXT]
 
-    def _unevenness(self, name: str) -> tuple[bool, bool, float]:
-        """A randomised arm has several values, often names, that are about equally common."""
-        counts = Counter(map(as_text, self._cells[name])).values()
-        return len(counts) < 2, bool(self._numbers(name)), max(counts) / min(counts)
+    def _by_name(
+        self,
+        option: str,
+        vocabulary: str,
+        fits: Callable[[_Column], object] = lambda column: column.numbers,
+    ) -> _Column | None:
+        named = [each for each in self._free if each.rank_in(vocabulary) is not None and fits(each)]
+        return self._take(option, named, lambda each: (each.rank_in(vocabulary), len(each.words)))
 
-    def _alike(self) -> list[str]:
-        """Columns such as r1, r2 and r3, if they are most of the table: a reward for each arm."""
-        stems = {
-            name: re.fullmatch(r"(.+?)_?(\d+|(?<=_)\w+)", folded(name)) for name in self._cells
-        }
-        stem = Counter(found[1] for found in stems.values() if found).most_common(1)
-        alike = [
-            name
-            for name, found in stems.items()
-            if found and found[1] == stem[0][0] and self._numbers(name)
-        ]
-        if len(alike) < 2:
-            return []
-        are_flags = all(set(self._numbers(name)) <= {0, 1} for name in alike)
-        is_most = len(alike) >= len(self._cells) - 1 and self.reward in (None, *alike)
-        return (
-            alike
-            if _REWARD.fullmatch(stem[0][0])
-            or (is_most and (are_flags or len(alike) == len(self._cells)))
-            else []
-        )
-
-    def _is_context(self, name: str) -> bool:
-        words, cells = _words(name), self._cells[name]
-        if (
-            any(each.fullmatch(words) for each in (_NO_CONTEXT, _REWARD, _COST, _USER))
-            and words != "y"
-        ):
-            return False
-        is_varied = self._numbers(name) or 2 * self._distinct(name) <= len(cells)
-        is_parent = any(isinstance(cell, dict) for cell in cells)
-        return bool(is_varied) and not is_parent and words not in KNOWN_PROPENSITIES
+    def _take(
+        self, option: str, among: list[_Column], key: Callable[[_Column], Any]
+    ) -> _Column | None:
+        if best := min(among, key=key, default=None):
+            self.options[option] = best.name
+            self._free.remove(best)
+        return best
 
     def advice(self, locations: Sequence[str], given: dict[str, Any]) -> str:
         """What to do next. `given` has the options that the user gave."""
-        if self.per_arm:
+        if self._per_arm:
             return (
-                f"The columns {', '.join(self.per_arm[:3])}{', ...' * (len(self.per_arm) > 3)} "
-                "seem to hold every arm's reward. Where all are known, no replay is needed: "
-                "compare their means. To make a log from them, draw one arm at random for each "
-                "row, and keep only that arm and its reward."
+                f"Columns such as {' and '.join(self._per_arm[:2])} seem to hold every arm's "
+                "reward. Where all are known, no replay is needed: compare their means. To make a "
+                "log from them, draw one arm at random for each row, and keep only that arm and "
+                "its reward."
             )
-        if not self.reward:
-            return (
-                "If the rewards are in a second table, add: --join FILE --on KEY --default-reward 0"
-            )
-        if not self.arm:
+        if not self._has_reward:
+            return "If rewards are in a second table, add: --join FILE --on KEY --default-reward 0"
+        if not self._has_arm:
             return ""
         words = ["armchair", "replay", *(locations or ["LOG"])]
         for option, value in (self.options | given).items():
             for each in value if isinstance(value, list) else [value]:
                 words += [flag(option)] if each is True else [flag(option), str(each)]
-        warning = ", if all of that context was known before the choice" * (
-            "context" in self.options
+        proviso = (
+            ", if that context was known before the choice" if "context" in self.options else ""
         )
-        return f"This is probably meant{warning}:\n\n  {shlex.join(words)}"
+        return f"This is probably meant{proviso}:\n\n  {shlex.join(words)}"
 
 
-def _words(name: str) -> str:
-    """
-    >>> _words("variantId"), _words("Has Clicked"), _words("shown.id")
-    ('variant_id', 'has_clicked', 'shown_id')
-    """
-    return folded(re.sub(r"(?<=[a-z])(?=[A-Z])|[.-]", "_", name))
+def _unevenness(column: _Column) -> tuple[bool, bool, float]:
+    counts = column.counts.values()
+    return len(counts) < 2, bool(column.numbers), max(counts) / min(counts)
+
+
+def _per_arm(columns: list[_Column]) -> list[str]:
+    """Columns such as r1, r2 and r3, or click_a and click_b: a reward for each arm."""
+    by_stem: dict[str, list[_Column]] = {}
+    for column in columns:
+        if column.numbers and (found := re.fullmatch(r"(.+?)(_?\d+|_\w+)", column.words)):
+            by_stem.setdefault(found[1], []).append(column)
+    stem, alike = max(by_stem.items(), key=lambda each: len(each[1]), default=("", []))
+    others = [column for column in columns if column not in alike]
+    are_flags = all(set(column.numbers) <= {0, 1} for column in alike)
+    is_all = not others or (are_flags and len(others) == 1 and not others[0].is_flag)
+    are_rewards = stem in _REWARD.split() or is_all
+    return [column.name for column in alike] if len(alike) > 1 and are_rewards else []

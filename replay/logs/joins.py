@@ -14,8 +14,8 @@ from replay.logs.formats.column_types import ColumnTypes
 from replay.logs.formats.table import Table
 from replay.logs.frames.chunk import Chunk
 from replay.logs.frames.series import ids_of
-from replay.logs.reading import Reading, quoted
-from replay.logs.values import DEFAULT_ADVICE, number_readers
+from replay.logs.reading import DEFAULT_ADVICE, Reading, quoted
+from replay.logs.values import number_readers
 
 _ROWS = " rows"  # how many rows of the table have a key
 

@@ -9,6 +9,8 @@ from bandits.errors import InputError
 from replay.logs.sources.source import Source
 
 NOT_IN_POOL = "the shown arm is not in the pool, so no policy can match it"
+DEFAULT_ADVICE = "if that means no click or purchase, pass --default-reward 0"
+_MANY_BLANKS = 10
 
 
 class Stopped(Exception):
@@ -33,6 +35,7 @@ class Reading:
     stop: threading.Event = field(default_factory=threading.Event)
     skipped: int = 0
     counting: bool = True  # not in a first pass, whose rows all come again
+    _blanks: int = 0  # bad lines with no reward
     _skips: dict[str, _Skips] = field(default_factory=dict)
     _warnings: dict[str, str] = field(default_factory=dict)
 
@@ -66,6 +69,15 @@ class Reading:
                 f"{source.place(line)}: {cause}. Fix the {source.unit}, or pass --skip-bad."
             )
         self._count("", f"{source.place(line)}: {cause}", 1)
+        self._blanks += self.counting and cause.endswith(DEFAULT_ADVICE)
+
+    def refuse_skipped_blanks(self) -> None:
+        """For a log in which no reward is 0."""
+        if self._blanks >= _MANY_BLANKS:
+            raise InputError(
+                f"{self._skips[''].first}. {self._blanks:,} rows have no reward and none has a "
+                "reward of 0, so --skip-bad would keep the successes alone."
+            )
 
     def skip(self, source: Source, line: int, reason: str, count: int = 1) -> None:
         """Count well-formed events that cannot be used. `line` is that of the first."""

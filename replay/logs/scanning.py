@@ -83,7 +83,7 @@ class Scan:
     def _columns(self) -> tuple[pl.Schema, set[str]]:
         """The types of the own columns, over all files, and which other columns there are."""
         reader, reading = self.log.reader, Reading(self.log.options.skip_bad)
-        parts = {"arm_features"} if reader and reader.arm_features else set()
+        parts = {"arm_features"} if reader and reader.table_of_arms else set()
         if reader:
             reader.settle(reading)
         empties = []

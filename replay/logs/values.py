@@ -16,7 +16,7 @@ from bandits.errors import InputError
 from bandits.features import MAX_MAGNITUDE, flatten
 from replay.logs.limits import MAX_COUNT, MAX_DEPTH
 from replay.logs.literals import from_json, structure_in
-from replay.logs.reading import BadRecord, quoted
+from replay.logs.reading import DEFAULT_ADVICE, BadRecord, quoted
 
 Features = Mapping[str, float]
 NO_FEATURES: Features = {}
@@ -24,7 +24,6 @@ NO_FEATURES: Features = {}
 WHOLE_CONTEXT = "context"  # a column of this name holds the context itself, as in an HTTP request
 # How exports spell a gap. In a column of text they are categories like any other: NA is Namibia.
 GAPS = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "-"}
-DEFAULT_ADVICE = "if that means no click or purchase, pass --default-reward 0"
 RECORD_KEYS = [{name, "value"} for name in ("key", "name", "feature")]
 FLAGS = {"true": 1.0, "false": 0.0}
 PADDED = re.compile(r"0[0-9]+")  # a postcode or the like, which no program writes for a number

@@ -14,7 +14,7 @@ from replay.logs.frames.chunk import Chunk
 from replay.logs.frames.contexts import Contexts, Names, sparse_of, take
 from replay.logs.frames.event_frames import COUNT
 from replay.logs.frames.pools import Arms, Pools
-from replay.logs.frames.series import as_times, ids_of, is_number
+from replay.logs.frames.series import as_times, ids_of, is_number, texts
 from replay.logs.limits import MAX_COUNT
 from replay.logs.options import ReadOptions
 from replay.logs.reading import NOT_IN_POOL, BadRecord, Reading, quoted
@@ -44,6 +44,16 @@ class Outcomes:
         self.weights = numbers("weight", "weight", 1 / MAX_MAGNITUDE, MAX_MAGNITUDE)
         self.trials = numbers("trials", "trials", 0, MAX_COUNT)
         self.counts = numbers(COUNT, "weight", 1, MAX_COUNT)
+
+    def columns(self) -> dict[str, pl.Series]:
+        """For a condition to look at. A cell that is bad is null."""
+        found = {"arm": texts([id or None for id in self.ids], pl.String)[self.arms]}
+        numbers = {"reward": self.rewards, "propensity": self.propensities}
+        return found | {
+            name: pl.Series(each, nan_to_null=True)
+            for name, each in numbers.items()
+            if each is not None
+        }
 
 
 def assemble(

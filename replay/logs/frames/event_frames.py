@@ -4,15 +4,17 @@ These names and types are a stored format, version 2 of converted logs.
 """
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from replay.events import Events
+from replay.logs.frames.chunk import Chunk, ContextColumn
 from replay.logs.frames.contexts import FEATURE, VALUE, column_of
-from replay.logs.frames.series import listed, texts
+from replay.logs.frames.series import listed, own_categories, texts
+from replay.logs.sources.source import Source
 
 ORIGIN = "armchair_format"  # the format that the events were read from; it marks such a frame
 # Its value goes on with "+cost" if the rewards are costs, negated, and "+time" if --time was given.
@@ -53,6 +55,16 @@ def column_named(name: str, dtype: Any, events: Events) -> pl.Series:
         else:
             column = items[events.shown if name in ROLES else events.choices[name]]
     return column.alias(name)
+
+
+def chunk_of(
+    source: Source, parts: Collection[str], events: Events, own: Mapping[str, Any]
+) -> Chunk:
+    schema = schema_of(parts, own_categories())
+    roles = pl.DataFrame(column_named(name, dtype, events) for name, dtype in schema.items())
+    choices = {name: column_named(name, pl.String, events) for name in events.choices}
+    context = ContextColumn("", roles.drop_in_place("context"))
+    return Chunk(source, np.arange(len(events)), roles, [context], pl.DataFrame({**own, **choices}))
 
 
 def _described(events: Events) -> list[str]:

@@ -14,7 +14,7 @@ from replay.logs.frames.contexts import Names
 from replay.logs.frames.series import distinct, starts_of, unlisted
 from replay.logs.limits import MAX_FEATURES, MAX_POOL
 from replay.logs.literals import from_json
-from replay.logs.reading import BadRecord, quoted
+from replay.logs.reading import BadRecord, Reading, quoted
 from replay.logs.values import Features, as_features, as_id, as_pool, key_of_json
 
 
@@ -23,6 +23,14 @@ class Arms(NamedTuple):
 
     every: Sequence[str]  # the pool, where no column gives it
     features: Mapping[str, Features]
+
+    def check_described(self, ids: Sequence[str], reading: Reading) -> None:
+        if lacking := set(ids) - self.features.keys():
+            reading.warn(
+                f"The arm {quoted(min(lacking))} has no row in the table of arm features, and so "
+                "has none. There may be more such arms.",
+                "arm features",
+            )
 
 
 class _Offers(NamedTuple):
