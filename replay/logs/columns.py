@@ -26,6 +26,9 @@ KNOWN_PROPENSITIES = (
     *("logging_probability", "logging_prob", "logged_probability", "logging_propensity"),
     *("assignment_probability", "selection_probability", "propensities", "prob"),
 )
+# It marks a frame from `scan`, and has the format that the events were read from. "+cost" follows
+# if the rewards are costs, negated, and "+time" or "+weight" if the column of that name counts.
+ORIGIN = "armchair_format"
 # The keys of `Columns.own` for what options name. No column's name starts with a space.
 TIME, USER, CHANCE, KEY, OTHER = "time", " user", " chance ", " key ", " other "
 
@@ -175,7 +178,7 @@ def with_context(
 def listed(names: Sequence[str]) -> str:
     shown = [quoted(name)[1:-1] for name in names if name]
     more = f", and {len(shown) - 60:,} more" if len(shown) > 60 else ""
-    return ", ".join(shown[:60]) + more
+    return ", ".join(shown[:60]) + more or "none"
 
 
 def _split_at_commas(wanted: Sequence[str], names: Sequence[str]) -> list[str]:

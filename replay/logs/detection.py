@@ -84,7 +84,7 @@ class Detected:
             return table.columns()
         except MissingColumn as error:
             roles = known_roles(table.all_names, self.options, table.source.name)
-            if roles["arm"] and roles["reward"]:
+            if (roles["arm"] and roles["reward"]) or not table.choosable:
                 raise
             raise MissingColumn(
                 " ".join([str(error), *self._advice(table, roles)]).strip()
@@ -211,7 +211,7 @@ def _format_of(source: Source, options: ReadOptions) -> str:
     if (
         format in (None, "csv", "tsv")
         and (dialect := sniff(source.head, options))
-        and dialect.named
+        and (dialect.named or options.join)
     ):
         return "tsv" if dialect.separator == "\t" else "csv"
     if format:

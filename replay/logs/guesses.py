@@ -13,11 +13,14 @@ from replay.logs.values import as_reward, as_text, is_gap
 
 # Words in a column's name, the likeliest first.
 _ARM = """arm action variant variation treatment treat version group offer creative banner ad item
-    article product bucket condition shown chosen choice recommendation segment"""
+    article product movie bucket condition shown chosen choice recommendation segment"""
 _REWARD = """reward click clicked clicks converted conversion conversions convert purchase purchased
     purchases success successes bought order orders signup signups outcome response label revenue
-    spend sales amount rating visit retention"""
+    spend sales amount rating retention churned"""
 _COST = "cost loss regret"
+_AFTERWARDS = "cart landing exposure sum total dwell duration"  # no context, though no reward
+_NOT_OUTCOMES = "prob probability score pred predicted rate id"
+_TRAITS = "age income user customer"
 _TRIALS = "impressions trials views visitors sends exposures users n"
 _USER = re.compile(r"(user|visitor|customer|client|member)_?id|uid")
 _NO_CONTEXT = re.compile(r"(.*_)?(id|uuid|time|timestamp|date|at|ts|weight|index)|unnamed.*|")
@@ -48,12 +51,20 @@ class _Column:
         return self.is_plain and all(number % 1 == 0 for number in self.numbers)
 
     def could_be_context(self) -> bool:
-        is_outcome = self.rank_in(f"{_REWARD} {_COST}") is not None
+        is_outcome = self.rank_in(f"{_REWARD} {_COST} {_AFTERWARDS}") is not None
         is_key = _NO_CONTEXT.fullmatch(self.words) or _USER.fullmatch(self.words)
         repeats = 2 * len(self.counts) <= len(self.cells)
         is_parent = any(isinstance(cell, dict) for cell in self.cells)
         is_ruled_out = is_outcome or is_key or is_parent or self.words in KNOWN_PROPENSITIES
         return bool(self.numbers or repeats) and not is_ruled_out
+
+
+def _could_be_outcome(column: _Column) -> bool:
+    return bool(column.numbers) and column.rank_in(_NOT_OUTCOMES) is None
+
+
+def _could_be_arm(column: _Column) -> bool:
+    return column.holds_ids and column.rank_in(_TRAITS) is None
 
 
 class Guesses:
@@ -66,14 +77,16 @@ class Guesses:
         self.options: dict[str, Any] = {}
         reward = columns.get(known.get("reward", "")) or self._by_name("reward", _REWARD)
         reward = reward or self._by_name("cost", _COST)
-        has_arm = "arm" in known or self._by_name("arm", _ARM, lambda column: column.holds_ids)
+        has_arm = "arm" in known or self._by_name("arm", _ARM, _could_be_arm)
         self._per_arm = [] if has_arm else _per_arm(list(columns.values()))
         # Failing names: clicks are the rarest flag, and arms the most even of few values.
         flags = [column for column in self._free if column.is_flag]
         reward = reward or self._take(
             "reward", flags, lambda each: sum(each.numbers) or len(rows) / 2
         )
-        few = [each for each in self._free if each.holds_ids and len(each.counts) <= _MOST_ARMS]
+        few = [
+            each for each in self._free if _could_be_arm(each) and len(each.counts) <= _MOST_ARMS
+        ]
         self._has_arm = bool(has_arm or self._take("arm", few, _unevenness))
         self._has_reward = reward is not None or "reward" in known
         if reward and max(reward.numbers, default=0) > 1:
@@ -91,7 +104,7 @@ class Guesses:
         self,
         option: str,
         vocabulary: str,
-        fits: Callable[[_Column], object] = lambda column: column.numbers,
+        fits: Callable[[_Column], object] = _could_be_outcome,
     ) -> _Column | None:
         named = [each for each in self._free if each.rank_in(vocabulary) is not None and fits(each)]
         return self._take(option, named, lambda each: (each.rank_in(vocabulary), len(each.words)))

@@ -8,11 +8,12 @@ import polars as pl
 
 from bandits.errors import InputError
 from bandits.features import MAX_MAGNITUDE
-from replay.logs.columns import KEY, Columns
+from replay.logs.columns import KEY, Columns, listed
 from replay.logs.detection import Detected
 from replay.logs.formats.column_types import ColumnTypes
 from replay.logs.formats.table import Table
 from replay.logs.frames.chunk import Chunk
+from replay.logs.frames.condition import Condition
 from replay.logs.frames.series import ids_of
 from replay.logs.reading import DEFAULT_ADVICE, Reading, quoted
 from replay.logs.values import number_readers
@@ -43,8 +44,35 @@ class Join:
         texts = {columns.own[key] for key in columns.texts} | {columns.roles["arm"]}
         if (key := (reward, *wanted)) not in self._loaded:
             frame = self._read(wanted, reward, texts, reading)
-            self._loaded = {key: _by_key(frame, reward)}
+            summed = [reward, columns.roles.get("trials")] if reward else []
+            self._check(frame, table, columns, summed, reading)
+            self._loaded = {key: _by_key(frame, reward, summed)}
         return self._loaded[key]
+
+    def _check(
+        self,
+        frame: pl.DataFrame,
+        table: Table,
+        columns: Columns,
+        summed: list[Any],
+        reading: Reading,
+    ) -> None:
+        if frame.columns == [KEY]:
+            theirs = listed([name for name, column in table.added.items() if column])
+            reading.warn(f"No option names a column of {self.name}. Its columns are: {theirs}.")
+        for name in [name for name in columns.context if name in frame.columns] if summed else ():
+            reading.warn(
+                f"The context {quoted(name)} comes from the table of rewards, so it may give the "
+                "reward away. Name only what was known before the choice."
+            )
+        where = self._log.options.where
+        tested = {columns.own.get(name) for name in Condition(where).columns} if where else set()
+        for name in tested.intersection(frame.columns).difference(summed):
+            if frame.select(pl.struct(KEY, name).n_unique() > pl.col(KEY).n_unique()).item():
+                raise InputError(
+                    f"--where looks at {quoted(name)}, which differs between rows of {self.name} "
+                    "that have one key. Filter that table first, and join what is left."
+                )
 
     def _read(
         self, wanted: dict[str, str], reward: str | None, texts: set[str], log: Reading
@@ -133,13 +161,15 @@ class Matches:
 
 
 def _key_of(parts: list[pl.Series]) -> pl.Series:
-    ids = [pl.lit(ids_of(part)) for part in parts]
+    ids = [pl.lit(ids_of(part, also_ids=("NA",))) for part in parts]  # which may be Namibia
     return pl.select(pl.concat_str(ids, separator="\x1f")).to_series()
 
 
-def _by_key(frame: pl.DataFrame, reward: str | None) -> _Partners:
+def _by_key(frame: pl.DataFrame, reward: str | None, summed: list[Any]) -> _Partners:
     cells = [
-        pl.col(name).sum() if name == reward else pl.col(name).first()
+        pl.col(name).sum()
+        if name in summed and frame[name].dtype.is_numeric()
+        else pl.col(name).first()
         for name in frame.columns
         if name != KEY
     ]

@@ -81,6 +81,8 @@ def _closed(opening: str, items: list[Any]) -> Any:
         if opening != "{" or colons != list(range(1, len(items), 3)):
             raise ValueError(opening)
         return dict(zip(map(str, items[::3]), items[2::3], strict=True))
+    if ... in items and len(items) < 7:  # NumPy leaves three on either side.
+        raise ValueError(opening)
     if len(opening) == 1:
         return items
     [value] = items

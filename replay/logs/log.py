@@ -11,7 +11,7 @@ from bandits.errors import InputError
 from replay.events import Events
 from replay.logs.columns import TIME, USER
 from replay.logs.detection import Detected, find_log
-from replay.logs.formats.table import EventsTable
+from replay.logs.formats.table import PLAIN_RATIO, EventsTable
 from replay.logs.keywords import Sources
 from replay.logs.options import ReadOptions
 from replay.logs.reading import Reading
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
     import polars as pl
 
     from replay.logs.reader import Reader
-
-_PLAIN_RATIO = ("r6a", "r6b")
 
 
 class Log:
@@ -105,7 +103,7 @@ class Log:
     @property
     def plain_ratio(self) -> bool:
         """Whether CTR is clicks ÷ matched whatever the pools' sizes, as is the custom on R6."""
-        return self.origin in _PLAIN_RATIO
+        return self.origin in PLAIN_RATIO
 
     @property
     def options(self) -> ReadOptions:
@@ -137,21 +135,21 @@ class Log:
 
     def _check_alike(self) -> None:
         """Refuse what is wrong with any file before reading the first."""
-        (first, origin, stated), *others = (
-            (table.source.name, table.origin or self.format, "propensity" in columns.roles)
+        kinds = {
+            table.source.name: {
+                "has a column of propensities. Add it to the other, or": "propensity"
+                in columns.roles,
+                "holds costs rather than rewards. So": table.is_cost or columns.negated,
+                "is from R6, which is weighted differently. So": (table.origin or self.format)
+                in PLAIN_RATIO,
+            }
             for table, columns in self.detected.tables()
-        )
-        for name, its_origin, its_stated in others:
-            if its_stated != stated:
-                raise InputError(
-                    f"Of {first} and {name}, only one has a column of propensities. Add it to "
-                    "the other, or replay them apart."
-                )
-            if (its_origin in _PLAIN_RATIO) != (origin in _PLAIN_RATIO):
-                raise InputError(
-                    f"{first} and {name} come from different kinds of log, which are weighted "
-                    "differently. Replay them apart."
-                )
+        }
+        (first, traits), *others = kinds.items()
+        for name, its in others:
+            for trait in traits:
+                if traits[trait] != its[trait]:
+                    raise InputError(f"Of {first} and {name}, only one {trait} replay them apart.")
 
 
 def _reader(detected: Detected, keep_own: bool) -> "Reader":

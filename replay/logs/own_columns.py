@@ -25,6 +25,8 @@ def named_own(table: Table, columns: Columns, wanted: Sequence[str]) -> dict[str
         elif name in OUTCOMES and name in columns.roles:
             found = find(name, names, where)
             found = None if found == columns.roles[name] else found
+        elif table.own_name(name) != name:
+            found = table.own_name(name)
         else:
             always = [each for each in (TIME, "arm", "reward") if each not in names]
             found = named(name, [*names, *always], where, "--where")

@@ -13,8 +13,9 @@ from polars.io.plugins import register_io_source
 from bandits.errors import InputError
 from replay.faults import checked
 from replay.logs import columns
+from replay.logs.columns import ORIGIN
 from replay.logs.detection import find_log
-from replay.logs.frames.event_frames import ORIGIN, RESERVED, USER, column_named, schema_of
+from replay.logs.frames.event_frames import RESERVED, USER, column_named, schema_of
 from replay.logs.keywords import ReadKeywords, Sources
 from replay.logs.log import Log
 from replay.logs.options import ReadOptions
@@ -58,7 +59,9 @@ class Scan:
             for key in self._own
             if not key.startswith(columns.CHANCE)
         }
-        stated = ["cost"] * self.log.is_cost + ["time"] * (columns.TIME in self.log.columns)
+        stated = ["cost"] * self.log.is_cost + [
+            name for name in ("time", "weight") if name in self.log.columns
+        ]
         self._origin = "+".join([self.log.origin, *stated])
         own = {name: self._own[key] for name, key in self._renamed.items()}
         self.schema = pl.Schema({"time": own["time"], **self._parts, **own, ORIGIN: pl.String})

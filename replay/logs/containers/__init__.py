@@ -6,7 +6,7 @@ from replay.logs.sources.paths import natural_order
 from replay.logs.sources.source import Source
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
-_ARROW_FILE, _ARROW_STREAM = b"ARROW1", b"\xff\xff\xff\xff"
+_ARROW_FILE, _ARROW_STREAM = b"ARROW1\0\0", b"\xff\xff\xff\xff"
 
 
 def unwrapped(source: Source, sheet: str | None, inside: bool = False) -> list[Source]:

@@ -6,7 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import PurePosixPath
-from typing import IO
+from typing import IO, Any
 
 from bandits.errors import InputError
 from replay.logs.limits import MAX_ARCHIVE_BYTES, MAX_MEMBERS, MAX_PACKING
@@ -62,5 +62,9 @@ def _entries(source: Source) -> Iterator[tuple[str, int, IO[bytes] | None]]:
     ):
         for member in tar:  # Links are passed over.
             yield member.name, member.size, tar.extractfile(member) if member.isfile() else None
-        while raw.read(1 << 16):  # The checksum of a packed file comes last.
-            pass
+        # The module takes a header that is cut off or damaged for the blocks of zeros at the end.
+        rest: Any = tar.fileobj
+        if rest.tell() < tar.offset + tarfile.BLOCKSIZE or any(
+            map(any, iter(lambda: rest.read(1 << 16), b""))
+        ):
+            raise tarfile.ReadError("it has no proper end")

@@ -14,9 +14,13 @@ from replay.logs.reading import quoted
 from replay.logs.sources.source import Source
 from replay.logs.sources.unpack import too_large
 
+_NO_VALUE = re.compile(
+    rb'<c r="(\w+)"(?:[^>]* t="e"|[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>|</c>))'
+)
+
 
 def sheet_of(source: Source, wanted: str | None) -> Source:
-    _check_size(source)
+    notes = list(_examine(source))
     try:
         workbook = fastexcel.read_excel(source.unpacked_path.read_bytes())
         names = workbook.sheet_names
@@ -33,8 +37,9 @@ def sheet_of(source: Source, wanted: str | None) -> Source:
         raise InputError(f"{source.name}: no sheet holds a table with a header and a row.")
     sheet = source.holding(_as_csv(cells), label="excel", unit="row")
     sheet.encoding = None
+    sheet.notes = notes
     if wanted is None and len(names) > 1:
-        sheet.notes = [
+        notes += [
             f"{source.name} has {len(names)} sheets, of which {quoted(name)} was read. "
             f"Name another with --sheet: {_listed(names)}."
         ]
@@ -71,8 +76,8 @@ def _as_csv(cells: pl.DataFrame) -> Iterator[bytes]:
         yield rows.write_csv(include_header=False).encode()
 
 
-def _check_size(source: Source) -> None:
-    """A sheet is held whole, with every empty cell up to its farthest one."""
+def _examine(source: Source) -> Iterator[str]:
+    """Yields warnings. A sheet is held whole, with every empty cell up to its farthest one."""
     if not source.start.startswith(b"PK"):
         return
     with zipfile.ZipFile(source.unpacked_path) as archive:
@@ -80,6 +85,11 @@ def _check_size(source: Source) -> None:
             raise too_large(source.name, MAX_WORKBOOK_BYTES)
         for name in archive.namelist():
             text = archive.read(name) if name.endswith(".xml") else b""
+            if unknown := _NO_VALUE.search(text):
+                yield (
+                    f"{source.name} has cells, such as {unknown[1].decode()}, with an error or "
+                    "a formula that was never worked out. They are read as empty."
+                )
             letters = set(re.findall(rb'r="([A-Z]{2,3})\d', text))
             columns = max((_number_of(each) for each in letters), default=26)
             rows = max(

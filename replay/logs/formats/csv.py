@@ -70,6 +70,8 @@ class Csv(Table):
 
     def chunks(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Chunk]:
         decimals = find_decimals(self._dialect, columns, self.options.decimal)
+        if self.source.label == "excel":  # Only its cells of text can have another mark.
+            decimals = replace(decimals, plain=".", assumed=None)
         if decimals.assumed:
             reading.warn(
                 f"{self.source.name}: the point in {quoted(decimals.assumed)} is taken as a "

@@ -41,7 +41,8 @@ class Dialect:
     @property
     def could_be_log(self) -> bool:
         """Prose has commas too, but no cell that could be a reward."""
-        return self.named or any(map(_is_reward, itertools.chain(*self.sample)))
+        has_arm = not set(USUAL_NAMES["arm"]).isdisjoint(map(folded, self.names))
+        return self.named or has_arm or any(map(_is_reward, itertools.chain(*self.sample)))
 
 
 @dataclass(frozen=True)
@@ -199,7 +200,7 @@ def _only(marks: set[str]) -> str | None:
 def _numeric_cells(dialect: Dialect, columns: Columns) -> tuple[list[str], list[str]]:
     """The first cells of the reward and propensity, and those of context that holds no text."""
     rows = [row for row in dialect.sample if row[1:] != dialect.names[1:]]  # no repeated header
-    numeric = {columns.roles.get(role) for role in ("reward", "propensity", "weight")}
+    numeric = {columns.roles.get(role) for role in ("reward", "propensity", "weight", "trials")}
     context = set(columns.context)
     outcomes: list[str] = []
     features: list[str] = []

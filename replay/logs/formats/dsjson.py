@@ -19,6 +19,7 @@ from replay.logs.formats.vowpal_actions import NO_LABEL, action_of, kept_apart
 from replay.logs.frames.chunk import Chunk
 from replay.logs.frames.series import objects, starts_of, texts
 from replay.logs.literals import from_json
+from replay.logs.options import ReadOptions
 from replay.logs.reading import BadRecord, Reading, quoted
 from replay.logs.sources.source import Source
 from replay.logs.values import as_features, as_id, as_number, as_propensity, key_of_json, objects_in
@@ -83,15 +84,23 @@ class PlainJson(DsJson):
     def recognises(cls, source: Source) -> bool:
         records = objects_in(source.first_lines)
         return any(
-            "_multi" in each and not each.keys().isdisjoint(_PLAIN_LABELS) for each in records
+            not each.keys().isdisjoint(_PLAIN_LABELS)
+            and ("_multi" in each or "_label_Action" in each)
+            for each in records
         )
+
+    def __init__(self, source: Source, options: ReadOptions) -> None:
+        super().__init__(source, options)
+        if "_multi" not in self.names:  # Its actions are numbers, and all are on offer.
+            self.parts = ("arm", "reward", "propensity", "context")
 
     def own_columns(self) -> Sequence[str]:
         return []
 
     def chunks(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Chunk]:
         label = "_label." if "_label" in self.names else "_label_"
-        keys = {_COST: f"{label}Cost", _PROBABILITY: f"{label}Probability", _ACTIONS: "_multi"}
+        actions = "_multi" if "pool" in self.parts else f"{label}Action"
+        keys = {_COST: f"{label}Cost", _PROBABILITY: f"{label}Probability", _ACTIONS: actions}
         # Its other keys are features, whatever they would mean in DSJSON.
         keys = {key: keys.get(key, key if key[0] == "_" else f"_{key}") for key in _NUMERIC}
         numeric = {keys[key]: is_number for key, is_number in _NUMERIC.items()}
@@ -100,7 +109,22 @@ class PlainJson(DsJson):
         )
         for fields in self.fields(numeric, columns, types, reading):
             fields.rename(keys)
-            yield _decisions(fields, self.options.arm_id, reading)
+            if "pool" in self.parts:
+                yield _decisions(fields, self.options.arm_id, reading)
+            else:
+                yield _numbered(fields, reading)
+
+
+def _numbered(fields: Fields, reading: Reading) -> Chunk:
+    chunk, costs = fields.chunk, _costs(fields, reading)
+    kept = np.ones(len(chunk), np.bool_)
+    chunk.skip(kept, costs.is_null().to_numpy() & chunk.sound(), NO_LABEL, reading)
+    codes, ids = chunk.decode(fields.text(_ACTIONS), parsed(as_id), None)
+    propensities = fields.numbers(_PROBABILITY, _unless_null(as_propensity))
+    chunk.roles = pl.DataFrame(
+        {"arm": texts(ids)[codes], "reward": 0.0 - costs, "propensity": propensities}
+    )
+    return chunk.filter(kept)
 
 
 def _decisions(fields: Fields, arm_id: str | None, reading: Reading) -> Chunk:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from bandits.arrays import Flags
+from bandits.arrays import Flags, Indices
 from replay.logs.formats.column_types import Kind
 from replay.logs.frames.chunk import Chunk
 from replay.logs.frames.series import ISO_TIME, as_times, listed, renumbered
@@ -48,7 +48,8 @@ class Fields:
         self._places = {name: self._places[column] for name, column in names.items()}
 
     def text(self, column: str) -> pl.Series:
-        return self._texts[self._tokens[self._places[column]].view(np.uint32)]
+        tokens: Indices = self._tokens[self._places[column]]
+        return self._texts[tokens.view(np.uint32)]
 
     def plain_numbers(self, column: str) -> np.ndarray:
         """Those that the tokenizer could read, and NaN elsewhere."""

@@ -49,7 +49,7 @@ class Parquet(Table):
         if isinstance(dtype, pl.Map):
             entry = pl.Struct({"key": dtype.key, "value": dtype.value})
             expression, dtype = expression.map.entries(), pl.List(entry)
-        elif isinstance(dtype, pl.Datetime) and (dtype.time_zone or "UTC")[0] in "+-":
+        elif isinstance(dtype, pl.Datetime) and not _is_zone(dtype.time_zone or "UTC"):
             dtype = pl.Datetime(dtype.time_unit, "UTC")
             expression = expression.to_physical().cast(dtype)
         elif isinstance(dtype, pl.Struct) and tuple(dtype.to_schema()) == _INTERVAL:
@@ -116,6 +116,11 @@ class Frame(Parquet):
     @classmethod
     def recognises(cls, source: Source) -> bool:
         return source.frame is not None
+
+
+def _is_zone(name: str) -> bool:
+    """Writers also give offsets, such as +05:30, which Polars cannot work with."""
+    return name == "UTC" or "/" in name
 
 
 def _prefix(path: tuple[str, ...]) -> str:

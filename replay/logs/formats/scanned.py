@@ -5,17 +5,20 @@ from dataclasses import replace
 
 import polars as pl
 
-from replay.logs.columns import Columns, resolve
+from bandits.errors import InputError
+from replay.logs.columns import ORIGIN, Columns, resolve
 from replay.logs.formats import converted
 from replay.logs.formats.column_types import ColumnTypes
 from replay.logs.formats.parquet import Parquet, lazy, polars_errors
-from replay.logs.formats.table import Table
+from replay.logs.formats.table import PLAIN_RATIO, Table
 from replay.logs.frames.chunk import Chunk
-from replay.logs.frames.event_frames import COUNT, ORIGIN, RESERVED, USER
+from replay.logs.frames.event_frames import COUNT, RESERVED, USER
 from replay.logs.hints import unused_columns
 from replay.logs.options import ReadOptions
-from replay.logs.reading import Reading
+from replay.logs.reading import Reading, quoted
 from replay.logs.sources.source import Source
+
+_MARK = " origin"
 
 
 class Scanned(Parquet):
@@ -38,6 +41,10 @@ class Scanned(Parquet):
             first = self._frame.select(pl.col(ORIGIN).cast(pl.String)).head(1).collect()
         self._stated = str(next(iter(first[ORIGIN]), None) or "").split("+")
         self.origin = self._stated[0]
+        if "cost" in self._stated and self.options.cost in ("reward", "cost"):
+            # A copy that has lost its footer still has its costs negated.
+            is_own = self.options.cost != "reward" and self.options.cost in self.names
+            self.options = self.options.model_copy(update={} if is_own else {"cost": None})
         self.is_cost = "cost" in self._stated and not self.options.reward
 
     @classmethod
@@ -53,19 +60,24 @@ class Scanned(Parquet):
             return cls if ORIGIN in lazy(source).collect_schema() else converted.Version1
 
     def columns(self) -> Columns:
-        implied = {"pool": "pool", "context": "context", "weight": "weight", "user": USER}
-        implied |= {"time": "time"} if "time" in self._stated else {}
+        options = self.options
+        if COUNT in self.names and (
+            options.reward not in (None, "reward") or options.cost or options.trials
+        ):
+            raise InputError(
+                f"{self.source.name}: its totals are already split into clicks and the rest, so it "
+                "takes no --trials, and no other reward. Give those to the original log."
+            )
+        implied = {"pool": "pool", "context": "context", "user": USER}
+        implied |= {name: name for name in ("time", "weight") if name in self._stated}
         unset = {
             option: (name,) if option == "context" else name
             for option, name in implied.items()
             if name in self.names and not getattr(self.options, option)
         }
-        # An option that names a column means the table's own, which may have been renamed.
-        unset |= {
-            option: f"{name}_original"
-            for option, name in self.options
-            if isinstance(name, str) and f"{name}_original" in self.names
-        }
+        unset |= {option: self.own_name(name) for option, name in options if isinstance(name, str)}
+        if options.context:
+            unset["context"] = tuple(map(self.own_name, options.context))
         names = [
             name for name in self.all_names if name not in ("event", COUNT, "arm_features", ORIGIN)
         ]
@@ -73,6 +85,10 @@ class Scanned(Parquet):
         stored = [COUNT] if self.options.arm_features else [COUNT, "arm_features"]
         roles = found.roles | {name: name for name in stored if name in self.names}
         return replace(found, patterns=(), roles=roles)
+
+    def own_name(self, name: str) -> str:
+        """A table's own column gave way if Armchair added one of the same name."""
+        return f"{name}_original" if f"{name}_original" in self.names else name
 
     def hints(self, columns: Columns) -> list[str]:
         return [] if self._summary else unused_columns(self.own_columns(), columns)
@@ -82,17 +98,29 @@ class Scanned(Parquet):
         return [part for part in super().parts_of(columns) if described or part != "arm_features"]
 
     def plain_columns(self) -> Sequence[str]:
-        return [name for name in super().plain_columns() if name not in RESERVED]
+        plain = super().plain_columns()
+        return [name for name in plain if name not in RESERVED or name == "weight"]
 
     def own_columns(self) -> Sequence[str]:
         return [name for name in super().own_columns() if name not in RESERVED]
 
     def chunks(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Chunk]:
         rows = 0
-        for chunk in super().chunks(columns, types, reading):
+        for chunk in super().chunks(columns.with_texts({_MARK: ORIGIN}), types, reading):
             rows += len(chunk)
+            marks = chunk.own.drop_in_place(_MARK).cast(pl.String)
+            for other in marks.filter(marks != "+".join(self._stated)).unique():
+                if _meaning(other.split("+")) != _meaning(self._stated):
+                    raise InputError(
+                        f"{self.source.name} mixes kinds of log that count differently: its column "
+                        f"{ORIGIN} is also {quoted(other)}. Replay them apart."
+                    )
             yield chunk
         if self._summary and types.settled:
             # What was skipped is no part of a copy that has been filtered since.
             skipped = self._summary.skipped if rows == self._summary.events else 0
             reading.take_over(skipped, self._summary.warnings)
+
+
+def _meaning(stated: list[str]) -> tuple[bool, bool, bool]:
+    return stated[0] in PLAIN_RATIO, "cost" in stated, "weight" in stated

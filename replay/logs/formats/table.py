@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from bandits.errors import InputError
 from replay.events import Events
 from replay.faults import flag
-from replay.logs.columns import OTHER, Columns, resolve, with_own
+from replay.logs.columns import ORIGIN, OTHER, Columns, resolve, with_own
 from replay.logs.formats.column_types import ColumnTypes
 from replay.logs.hints import unused_columns
 from replay.logs.options import COLUMN_OPTIONS, ReadOptions
@@ -17,6 +17,8 @@ from replay.logs.sources.source import Source
 
 if TYPE_CHECKING:
     from replay.logs.frames.chunk import Chunk
+
+PLAIN_RATIO = ("r6a", "r6b")  # formats whose CTR, by custom, ignores the size of the pool
 
 
 class Table:
@@ -62,7 +64,16 @@ class Table:
     def all_names(self) -> list[str]:
         return [*self.names, *self.added]
 
+    def own_name(self, name: str) -> str:
+        """What the column that a user knows by this name is called here."""
+        return name
+
     def columns(self) -> Columns:
+        if ORIGIN in self.names:
+            raise InputError(
+                f"{self.source.name} was written from armchair.scan, but as text it has lost its "
+                f"types. Write it as Parquet, or drop {ORIGIN} and name its columns with options."
+            )
         return resolve(self.all_names, self.options, self.source.name)
 
     def hints(self, columns: Columns) -> list[str]:

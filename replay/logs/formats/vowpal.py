@@ -155,13 +155,14 @@ class MultiLine(_Text):
                 if found:
                     label, chosen = found, len(actions)
                 actions.append(action)
+            number = first
+            pool = kept_apart(actions, reading) if label else []
         except BadRecord as error:
             reading.bad(self.source, number, str(error))
             return None
         if label is None:
             reading.skip(self.source, first, NO_LABEL)
             return None
-        pool = kept_apart(actions, reading)
         return _Event(first, label._replace(action=pool[chosen].id), pool, context)
 
     def _action_in(self, text: str) -> tuple[Arm, Label | None]:

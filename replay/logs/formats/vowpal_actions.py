@@ -9,6 +9,7 @@ from replay.logs.reading import BadRecord, Reading, quoted
 from replay.logs.values import Features, as_id
 
 NO_LABEL = "there is no label"
+_LACKING = "\0"
 
 
 def action_of(tag: str | None, features: Features, id_feature: str | None) -> Arm:
@@ -20,13 +21,20 @@ def action_of(tag: str | None, features: Features, id_feature: str | None) -> Ar
     for name in features:
         if name.startswith(f"{id_feature}="):
             return Arm(name[len(id_feature) + 1 :], features)
-    raise BadRecord(
-        f"an action has no feature {quoted(id_feature)} (--arm-id), only {quoted(list(features))}"
-    )
+    return Arm(_LACKING, features)
 
 
 def kept_apart(actions: Sequence[Arm], reading: Reading) -> list[Arm]:
     """The pool. Real logs give one tag to several actions, and to some not even a feature."""
+    if _LACKING in actions:
+        # A feature that is 0 is left out, so one action among numbered ones may lack its id.
+        others = [action for action in actions if action != _LACKING]
+        lacking = actions[actions.index(Arm(_LACKING))]
+        if len(others) != len(actions) - 1 or not all(map(str.isdigit, others)) or "0" in others:
+            raise BadRecord(
+                f"an action lacks --arm-id; it has {quoted(' '.join(lacking.features))}"
+            )
+        actions = [Arm("0", lacking.features) if each is lacking else each for each in actions]
     if "" in actions:
         actions = [action or Arm(str(number)) for number, action in enumerate(actions, 1)]
     pool = list(actions)

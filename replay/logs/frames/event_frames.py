@@ -11,13 +11,12 @@ import numpy as np
 import polars as pl
 
 from replay.events import Events
+from replay.logs.columns import ORIGIN
 from replay.logs.frames.chunk import Chunk, ContextColumn
 from replay.logs.frames.contexts import FEATURE, VALUE, column_of
 from replay.logs.frames.series import listed, own_categories, texts
 from replay.logs.sources.source import Source
 
-ORIGIN = "armchair_format"  # the format that the events were read from; it marks such a frame
-# Its value goes on with "+cost" if the rewards are costs, negated, and "+time" if --time was given.
 COUNT, USER = "event_count", "event_user"
 ROLES = ("arm", "reward", "propensity", "weight", COUNT, "pool", "arm_features")
 RESERVED = ("event", *ROLES, USER, "context", ORIGIN)

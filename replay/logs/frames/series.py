@@ -12,6 +12,8 @@ from bandits.jit import bare_kernel
 from replay.logs.values import as_text, whole
 
 ISO_TIME = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d|$)"
+_SPELLED_OUT = r"^(-?\d+)\.0$|^(\d{4}-\d\d-\d\d)[T ]00:00:00(?:\.0+)?$"
+_GAPS = ("", "NA", "N/A", "#N/A", "<NA>", "NULL", "null", "NaN", "nan", "None", "\\N")
 
 
 def is_number(dtype: Any) -> bool:
@@ -75,18 +77,25 @@ def _keys(cells: pl.Series) -> NDArray[Any]:
     return numbered.select(pl.col("row").first().over("value")).to_series().to_numpy()
 
 
-def ids_of(cells: pl.Series) -> pl.Series:
-    """Each cell as an id, which is the same whatever its type: 7, 7.0 and "7.0" are all "7"."""
-    if not (cells.dtype.is_integer() or isinstance(cells.dtype, (pl.String, pl.Categorical))):
+def ids_of(cells: pl.Series, also_ids: Sequence[str] = ()) -> pl.Series:
+    """Each cell as an id, which is the same whatever its type: 7, 7.0 and "7.0" are all "7".
+
+    So are a date and its midnight. A gap, such as NULL, is no id.
+    """
+    if cells.dtype.is_integer():
+        return cells.cast(pl.String)
+    if not (cells.dtype.is_temporal() or isinstance(cells.dtype, (pl.String, pl.Categorical))):
         codes, values = distinct(cells)
-        return texts([None if v != v else as_text(v) for v in values], pl.String)[codes]
+        cells = texts([None if v != v else as_text(v) for v in values], pl.String)[codes]
     ids = cells.cast(pl.String)
-    return ids.str.replace(r"^(-?\d+)\.0$", "$1") if ids.str.ends_with(".0").any() else ids
+    if ids.str.contains(_SPELLED_OUT).any():
+        ids = ids.str.replace(_SPELLED_OUT, "${1}${2}")
+    return ids.set(ids.is_in([gap for gap in _GAPS if gap not in also_ids]).fill_null(False), None)
 
 
 def as_times(cells: pl.Series) -> pl.Series:
     """ISO 8601, in UTC where it names a zone. Any other text gives null."""
-    cells = cells.cast(pl.String)
+    cells = cells.cast(pl.String).str.strip_suffix(" UTC")  # as BigQuery writes it
     cells = cells.set(~cells.str.contains(ISO_TIME).fill_null(True), None)
     try:
         times = cells.str.to_datetime(time_unit="us", time_zone="UTC", strict=False)

@@ -16,6 +16,11 @@ def find_sources(locations: Iterable[object], encoding: str | None) -> list[Sour
     found = [source for location in locations for source in _expand(location, encoding)]
     # A folder that holds every file that was named is where the log is, and no column of it.
     named = [source for source in found if not source.in_folder]
+    for folder in {each for source in named[1:] for each in source.path.absolute().parents}:
+        if (folder / "_delta_log").is_dir():
+            raise InputError(
+                f"{folder} is a Delta table, which keeps deleted files too. Name its folder."
+            )
     for name, value in list(named[0].partitions.items()) if named else ():
         if all(source.partitions.get(name) == value for source in found):
             for source in named:

@@ -63,7 +63,7 @@ class Unpacked(io.RawIOBase):
 def too_large(name: str, max_bytes: int) -> InputError:
     return InputError(
         f"{name}: unpacked, the file is larger than the limit of {max_bytes:,} bytes. "
-        "Split it, or raise the limit."
+        "Split it. An archive can be unpacked first, and a service's limit raised."
     )
 
 

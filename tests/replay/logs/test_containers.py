@@ -1,10 +1,12 @@
 """One log gives one result, whatever holds it, whoever wrote it and however its cells look."""
 
+import gzip
 import io
 import json
 import tarfile
 import zipfile
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -236,6 +238,8 @@ def test_sheets(tmp_path):
     ]
     assert '"Log" was read. Name another with --sheet' in opened.warnings[0]
     assert opened.files == [path]
+    numbers = workbook(tmp_path / "n", {"Log": {"A1": ["arm", "reward"], "A2": ["a", 1.125]}})
+    assert events_in(numbers, decimal=",")[0].reward == 1.125
     with pytest.raises(InputError, match="row 5: expected a number"):
         events_in(path, sheet="bad")
     with pytest.raises(InputError, match=r'no sheet "x". The sheets are: "Empty", "Log"'):
@@ -255,6 +259,20 @@ def test_an_archive_that_is_too_large_or_cut_off(pack, tmp_path, monkeypatch):
     monkeypatch.setattr(archives, "MAX_MEMBERS", 1)
     with pytest.raises(InputError, match="more than the limit of 1 files"):
         events_in(path)
+
+
+def test_a_tar_file_that_is_cut_between_its_files(tmp_path):
+    tarred(random_log(0, 4), tmp_path / "log")
+    whole = gzip.decompress((tmp_path / "log").read_bytes())
+    assert len(events_in(write(tmp_path / "whole", whole))) == 4
+    for end in (1024, 1100):
+        with pytest.raises(InputError, match="cut off"):
+            events_in(write(tmp_path / "cut", whole[:end]))
+
+
+def test_a_glob_does_not_read_what_a_delta_table_deleted():
+    with pytest.raises(InputError, match="is a Delta table"):
+        events_in(Path(__file__).with_name("cases") / "delta" / "*.parquet")
 
 
 @pytest.mark.parametrize(

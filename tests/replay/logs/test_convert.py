@@ -100,7 +100,7 @@ def test_batches_longer_than_a_chunk(tmp_path):
     ("edit", "cause"),
     [
         ({"reward": float("inf")}, "expected a finite number"),
-        ({"weight": 0.0}, "expected a weight"),
+        ({"weight": 0.0, "armchair_format": pl.lit("r6a+weight")}, "expected a weight"),
         ({"pool": pl.lit(["11", "11"]), "arm_features": None}, "in the pool twice"),
         ({"pool": pl.col("pool").list.head(1)}, "differ in length"),
         ({"arm_features": pl.col("arm_features").list.eval(pl.element() + "x")}, "not valid JSON"),

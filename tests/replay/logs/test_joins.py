@@ -7,7 +7,7 @@ from collections import Counter
 import pytest
 
 from bandits.errors import InputError
-from replay import scan
+from replay import evaluate, scan
 from replay.logs import ReadOptions, preview
 from replay.logs.conversion import convert
 from tests.replay.logs.helpers import events_in, read, write, write_table
@@ -98,6 +98,12 @@ def test_faults_of_a_join(tmp_path):
                 "context": ["is_new"],
             },
         ),
+        ("userId,movieId,rating", "{n},{few},{few}", {"arm": "movieId", "reward": "rating"}),
+        (
+            "age_group,offer,click_prob,clicked,add_to_cart",
+            "g{few},{arm},0.{few},{flag},{flag}",
+            {"arm": "offer", "reward": "clicked", "context": ["age_group"]},
+        ),
         ("k,farbe,ok", "{n}.5,{arm},{flag}", {"arm": "farbe", "reward": "ok", "context": ["k"]}),
     ],
 )
@@ -126,3 +132,25 @@ def test_context_that_teaches_nothing_or_looks_like_codes(tmp_path):
     log = write(tmp_path / "log", "arm,click,note,shop_id\n" + rows)
     text, codes = read(log, context="*")[1].warnings
     assert '"note" has a different text in nearly every row' in text and "--categorical" in codes
+
+
+def test_totals_in_the_second_table_are_summed_whole(tmp_path):
+    log = write(tmp_path / "log", "ad,arm\nx,a\ny,b\nNULL,b\n")
+    text = "ad,kind,shown,clicks\nx,new,100,10\nx,old,200,20\ny,new,100,20\nNULL,new,9,9\n"
+    options = {"join": write(tmp_path / "days", text), "on": "ad", "reward": "clicks"}
+    result = evaluate(log, ["fixed:arm=a", "fixed:arm=b"], trials="shown", skip_bad=True, **options)
+    assert [(row.clicks, row.matched) for row in result.results] == [(30, 300), (20, 100)]
+    with pytest.raises(InputError, match="differs between rows"):
+        events_in(log, where="kind = 'new'", **options)
+    assert (
+        "give the reward away"
+        in read(log, context="kind", default_reward=0, **options)[1].warnings[0]
+    )
+
+
+def test_a_join_that_adds_nothing_is_pointed_out(tmp_path):
+    log, orders = (
+        write(tmp_path / "log", "id,arm,reward\n1,a,\n"),
+        write(tmp_path / "o", "id,reward\n1,5\n"),
+    )
+    assert "reward_right" in read(log, join=orders, on="id", default_reward=0)[1].warnings[0]

@@ -196,3 +196,39 @@ def test_a_bad_condition(tmp_path, sql, cause):
     path = write(tmp_path / "log", "arm,click,n\na,1,1\n")
     with pytest.raises(InputError, match=cause):
         events_in(path, where=sql.format(other=path))
+
+
+def test_what_a_frame_means_outlives_its_footer(tmp_path):
+    path = write(tmp_path / "log", "arm,reward,weight,n\na,1,70,5\nb,3,80,5\n")
+    costs = scan(path, cost="reward").collect()
+    assert [event.reward for event in events_in(costs, cost="reward")] == [-1, -3]
+    with pytest.raises(InputError, match="mixes kinds of log"):
+        events_in(pl.concat([costs, scan(path).collect()]))
+    with pytest.raises(InputError, match="already split"):
+        events_in(scan(path, trials="n"), reward="weight")
+    scan(path, trials="n").sink_csv(tmp_path / "text")
+    with pytest.raises(InputError, match="Write it as Parquet"):
+        events_in(tmp_path / "text")
+    weighed = scan(path).with_columns(weight=pl.lit(9))
+    [event] = events_in(weighed, where="weight > 75", context="weight")
+    assert (event.weight, event.context) == (1, {"weight_original": 80})
+
+
+@pytest.mark.parametrize(
+    ("cells", "sql", "kept"),
+    [
+        (["2026-01-01 20:00:00 UTC", "2026-01-01 09:00:00 UTC"], "x > '2026-01-01T15:00:00'", 1),
+        (["9", "30", "unknown"], "x > '18'", None),
+        (["9", "30", "unknown"], "TRY_CAST(x AS DOUBLE) > 18", 1),
+        (["12/31/2025", "1/5/2026"], "x BETWEEN '1/1/2026' AND '2/1/2026'", None),
+        (["12/31/2025", "1/5/2026"], "STRPTIME(x, '%m/%d/%Y') >= DATE '2026-01-01'", 1),
+        (["9", "30"], "x <> '9'", 1),
+    ],
+)
+def test_text_is_not_taken_for_numbers_or_dates_in_order(cells, sql, kept):
+    frame = pl.DataFrame({"arm": "a", "click": 1, "x": cells})
+    if kept:
+        assert len(events_in(frame, where=sql)) == kept
+    else:
+        with pytest.raises(InputError, match="has no order"):
+            events_in(frame, where=sql)

@@ -57,6 +57,12 @@ def test_a_user_is_the_same_whatever_the_type():
     assert len({tuple(batch_of(frame, user="who").users) for frame in frames}) == 1
 
 
+def test_a_gap_is_no_user(tmp_path):
+    path = write(tmp_path / "log", "user,arm,click\nNULL,a,1\nNULL,a,1\n,a,1\n7.0,a,1\n7,a,1\n")
+    users = batch_of(path, user="user").users
+    assert users[3] == users[4] and len(set(users)) == 4
+
+
 def test_a_time_that_is_none_is_named(table):
     path = table([{"arm": "a", "click": 1, "at": at} for at in ("2026-03-02", "03/02/2026")])
     with pytest.raises(InputError, match=r'expected a time .* found "03/02/2026"'):

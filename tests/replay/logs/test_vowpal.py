@@ -184,3 +184,18 @@ def test_plain_json(tmp_path, label):
     }
     [event] = events_in(write(tmp_path / "log", as_jsonl([record])), arm_id="n.k")
     assert event == Event({"a": 3, "p=x": 1}, {"7": {"n.k": 7}, "8": {"n.k": 8}}, "8", 2, 0.5)
+
+
+def test_plain_json_with_numbered_actions(tmp_path):
+    records = [
+        {"x": n, "_label_Action": n, "_label_Cost": -n, "_label_Probability": 0.5} for n in (2, 1)
+    ]
+    events = events_in(write(tmp_path / "log", as_jsonl(records)))
+    assert events == [Event({"x": n}, {"1": {}, "2": {}}, str(n), n, 0.5) for n in (2, 1)]
+
+
+def test_an_id_may_be_zero(tmp_path):
+    log = write(tmp_path / "log", "shared |u x\n0:0:0.5 |A item:0 age:2\n|A item:1 age:3\n")
+    assert events_in(log, arm_id="A.item")[0].arm == "0"
+    with pytest.raises(InputError, match="lacks --arm-id"):
+        events_in(log, arm_id="A.id")
