@@ -64,7 +64,33 @@ class Balance:
         gaps = [gap for each in slicings for gap in self._gaps(each, alpha / len(slicings), size)]
         return sorted(gaps, key=lambda gap: -round(abs(gap.errors), 6))
 
+    def along(self, slicing: Slicing, alpha: float, size: float) -> list[Gap]:
+        """One test an arm, for a trend across the cells. Its worst cell stands for it."""
+        errors, ratios, _ = self._by_span(slicing)
+        cells = errors[: slicing.count]
+        places = np.arange(slicing.count) - (slicing.count - 1) / 2
+        trends = places @ cells / max(np.linalg.norm(places), 1e-9)
+        tests = 1 if self._groups == 2 else self._groups  # Of two arms, one mirrors the other.
+        return [
+            self._gap(slicing, cell, group, errors, ratios)
+            for group in np.flatnonzero(np.abs(trends) > critical(alpha / 2 / tests)).tolist()
+            for cell in [int(np.abs(cells[:, group]).argmax())]
+            if abs(ratios[cell, group] - 1) > size
+        ]
+
     def _gaps(self, slicing: Slicing, alpha: float, size: float) -> list[Gap]:
+        errors, ratios, expected = self._by_span(slicing)
+        expected[slicing.count :] = 0  # Runs overlap, so only single cells are summed.
+        found = _beyond_chance(errors, ratios, expected, alpha, size)
+        return [self._gap(slicing, span, group, errors, ratios) for span, group in found]
+
+    def _gap(self, slicing: Slicing, span: int, group: int, errors: Matrix, ratios: Matrix) -> Gap:
+        starts, stops = slicing.spans
+        arms = tuple(range(group, len(self.rows.arms), self._groups))
+        ratio = ratios[span, group] * self._usual[group]
+        return Gap(errors[span, group], arms, ratio, slicing, (int(starts[span]), int(stops[span])))
+
+    def _by_span(self, slicing: Slicing) -> tuple[Matrix, Matrix, Matrix]:
         rows, spread = self.rows, self._spread
         if slicing.is_time and slicing.column is None and rows.times is None:
             spread = self._spread_by_row
@@ -80,18 +106,7 @@ class Balance:
         table[..., :_OFFERED] /= self._usual[:, None] ** np.array([1, 2, 2])
         table[:, self._never_shown] = 0.0
         spreads = np.maximum(masses[:, 1] / np.maximum(masses[:, 0], 1e-300), self._mean(spread))
-        errors, ratios, expected = self._errors(table, spreads, self._usual)
-        expected[slicing.count :] = 0  # Runs overlap, so only single cells are summed.
-        return [
-            Gap(
-                errors[span, group],
-                tuple(range(group, len(rows.arms), self._groups)),
-                ratios[span, group] * self._usual[group],
-                slicing,
-                (int(starts[span]), int(stops[span])),
-            )
-            for span, group in _beyond_chance(errors, ratios, expected, alpha, size)
-        ]
+        return self._errors(table, spreads, self._usual)
 
     def _errors(
         self, table: Matrix, spreads: Vector, usual: Vector | float = 1.0

@@ -16,7 +16,7 @@ from replay.logs.reading import quoted
 from replay.wording import counted, listed
 
 # The chance of a false alarm that each family of tests is allowed.
-_IN_TOTAL, _BY_TIME, _BY_COLUMN, _IN_PAIRS, _BY_OUTLOOK = 0.0005, 0.0015, 0.0015, 0.0005, 0.002
+_IN_TOTAL, _BY_TIME, _BY_COLUMN, _IN_PAIRS, _BY_OUTLOOK = 0.0005, 0.0015, 0.0015, 0.0005, 0.004
 _OUTLOOK_SIZE = 0.025  # a tilt along the outlook is all bias, so a smaller one matters
 _FITTED_SIZE = 0.25  # a fit is smooth, so it is a little off in any narrow cell
 _HARDLY = 0.02  # of the showings due
@@ -69,7 +69,7 @@ def _within(balance: Balance, slicings: Sequence[Slicing], fitted: bool) -> list
         return gaps
     gaps += balance.within(list(in_pairs(slicings, len(balance.rows))), _IN_PAIRS, size)
     outlook = by_outlook(balance.rows, slicings)
-    return gaps + balance.within([outlook], _BY_OUTLOOK, size if fitted else _OUTLOOK_SIZE)
+    return gaps + balance.along(outlook, _BY_OUTLOOK, size if fitted else _OUTLOOK_SIZE)
 
 
 def _by_unused(balance: Balance, columns: Sequence[Column], fitted: bool) -> list[Gap]:

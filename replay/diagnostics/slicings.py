@@ -16,7 +16,8 @@ from replay.logs.reading import quoted
 _PERIODS, _BINS, _MAX_CATEGORIES = 32, 16, 256
 _FOR_QUANTILES = 2048  # values
 _MAX_PAIRED, _MAX_SIDES = 6, 8
-_PRIOR_EVENTS = 200  # a cell's mean reward is shrunk as if so many had the overall mean
+_FOLDS = 8
+_PRIOR_EVENTS = 50  # a cell's mean reward is shrunk as if so many had the overall mean
 
 
 @dataclass(frozen=True)
@@ -160,24 +161,44 @@ def by_outlook(rows: Rows, slicings: Sequence[Slicing]) -> Slicing:
     """By the reward that time and context foretell, whatever the arm.
 
     Small tilts in many columns add up along this one, and only a tilt along it biases an arm's
-    mean. A row's outlook comes from the other half of the rows, so its own reward has no part.
+    mean. A row's outlook comes from the other folds of the rows, so its own reward has no part.
     """
     outlook = np.zeros(len(rows))
-    halves = (rows.places >> 1 ^ rows.places >> 4).astype(np.int32) & 1
+    folds = (rows.places ^ rows.places >> 3).astype(np.int32) % _FOLDS
     weights = rows.mass / np.mean(rows.mass)
     residuals = rows.rewards - np.average(rows.rewards, weights=weights)
     residuals -= (rows.by_arm(weights * residuals) / (rows.by_arm(weights) + 1))[rows.shown]
-    everyone = np.arange(len(rows))
+    everyone, noise = np.arange(len(rows)), float(np.mean((weights * residuals) ** 2))
     for each in slicings:
-        some, table = everyone if each.rows is None else each.rows, np.zeros((2 * each.count, 2))
-        _foretell(some, each.cells, halves, weights, residuals, table, outlook)
-    cells, edges = binned(outlook, 4)
+        some, table = (
+            everyone if each.rows is None else each.rows,
+            np.zeros((2, _FOLDS, each.count)),
+        )
+        _add_by_fold(some, each.cells, folds, weights, residuals, table)
+        _foretell(some, each.cells, folds, _effects(table, noise, each.ordered), outlook)
+    cells, edges = binned(outlook, 6)
 
     def where(start: int, _: int) -> str:
         side = "low" if 2 * start <= len(edges) else "high"
         return f"where time and context foretell a {side} reward"
 
     return Slicing(cells, len(edges) + 1, where, True)
+
+
+def _effects(table: Matrix, noise: float, ordered: bool) -> Matrix:
+    """By fold and cell: a trend, and what else stands out of the noise, in the other folds."""
+    totals, sizes = table.sum(axis=1, keepdims=True) - table
+    count, trend = table.shape[2], np.zeros(table.shape[1:])
+    if ordered and count > 2:
+        places = np.arange(count) - (count - 1) / 2
+        trend = np.outer(totals @ places / (sizes @ places**2 + _PRIOR_EVENTS), places)
+    rest = totals - trend * sizes
+    squares = np.sum(rest**2 / (sizes + 1), axis=1, keepdims=True)
+    kept = 1 - count * noise / np.maximum(
+        squares, count * noise + 1e-300
+    )  # as James and Stein shrink
+    effects: Matrix = trend + kept * rest / (sizes + _PRIOR_EVENTS)
+    return effects
 
 
 @bare_kernel
@@ -188,19 +209,17 @@ def _bin(values: Vector, edges: Vector, cells: Indices) -> None:
 
 
 @bare_kernel
-def _foretell(
-    rows: Offsets,
-    cells: Indices,
-    halves: Indices,
-    weights: Vector,
-    residuals: Vector,
-    table: Matrix,
-    outlook: Vector,
+def _add_by_fold(
+    rows: Offsets, cells: Indices, folds: Indices, weights: Vector, residuals: Vector, table: Matrix
 ) -> None:
     for place, row in enumerate(rows):
-        table[2 * cells[place] + halves[row], 0] += weights[row] * residuals[row]
-        table[2 * cells[place] + halves[row], 1] += weights[row]
-    for cell in range(len(table)):
-        table[cell, 0] /= table[cell, 1] + _PRIOR_EVENTS
+        table[0, folds[row], cells[place]] += weights[row] * residuals[row]
+        table[1, folds[row], cells[place]] += weights[row]
+
+
+@bare_kernel
+def _foretell(
+    rows: Offsets, cells: Indices, folds: Indices, effects: Matrix, outlook: Vector
+) -> None:
     for place, row in enumerate(rows):
-        outlook[row] += table[2 * cells[place] + 1 - halves[row], 0]
+        outlook[row] += effects[folds[row], cells[place]]
