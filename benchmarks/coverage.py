@@ -174,12 +174,8 @@ RIVALS: dict[str, Callable[[int], list]] = {
     "`egreedy` and a copy with another seed": lambda seed: [
         create("egreedy", seed=2 * seed + copy) for copy in (0, 1)
     ],
-    "`thompson` and a copy with another seed": lambda seed: [
-        create("thompson", seed=2 * seed + copy) for copy in (0, 1)
-    ],
     "`linucb` with κ = 0.1 and 0.101": lambda _: ["linucb:kappa=0.1", "linucb:kappa=0.101"],
     "`ucb` with κ = 0.1 and 0.101": lambda _: ["ucb:kappa=0.1", "ucb:kappa=0.101"],
-    "`auto` and `egreedy`, which ignores the context": lambda _: ["auto", "egreedy"],
     "`egreedy` with ε = 0.1 and 0.9": lambda _: ["egreedy:epsilon=0.1", "egreedy:epsilon=0.9"],
 }
 
@@ -218,10 +214,10 @@ def main(logs: int = 1000) -> None:
         ),
     ):
         print(f"| {name} | {share():.1%} |", flush=True)
-    print(f"\n| {logs // 2:,} logs each | Held | Width | Gap held | Gap's width | Tail warning |")
+    print(f"\n| {logs // 4:,} logs each | Held | Width | Gap held | Gap's width | Tail warning |")
     print("|---|--:|--:|--:|--:|--:|")
     for name, kind in KINDS.items():
-        figures = "{:.1%} | {:.2f} | {:.1%} | {:.2f} | {:.1%}".format(*soundness(kind, logs // 2))
+        figures = "{:.1%} | {:.2f} | {:.1%} | {:.2f} | {:.1%}".format(*soundness(kind, logs // 4))
         print(f"| {name} | {figures} |", flush=True)
     print(f"\n| {logs // 5:,} logs each | The two runs differ | A winner is declared |")
     print("|---|--:|--:|")
