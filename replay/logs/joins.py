@@ -66,7 +66,9 @@ class Join:
                 "reward away. Name only what was known before the choice."
             )
         where = self._log.options.where
-        tested = {columns.own.get(name) for name in Condition(where).columns} if where else set()
+        tested = (
+            {columns.own.get(name, "") for name in Condition(where).columns} if where else set()
+        )
         for name in tested.intersection(frame.columns).difference(summed):
             if frame.select(pl.struct(KEY, name).n_unique() > pl.col(KEY).n_unique()).item():
                 raise InputError(

@@ -49,7 +49,15 @@ _NO_CHOICE = (
 class DsJson(FixedTable, JsonLines):
     mixes = False
     whole_context = "c"
-    parts = ("arm", "reward", "propensity", "weight", "pool", "arm_features", "context")
+    parts: tuple[str, ...] = (
+        "arm",
+        "reward",
+        "propensity",
+        "weight",
+        "pool",
+        "arm_features",
+        "context",
+    )
 
     @classmethod
     def recognises(cls, source: Source) -> bool:

@@ -70,7 +70,7 @@ class Scanned(Parquet):
             )
         implied = {"pool": "pool", "context": "context", "user": USER}
         implied |= {name: name for name in ("time", "weight") if name in self._stated}
-        unset = {
+        unset: dict[str, object] = {
             option: (name,) if option == "context" else name
             for option, name in implied.items()
             if name in self.names and not getattr(self.options, option)
