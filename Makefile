@@ -32,7 +32,7 @@ lowest:
 	grep -oE '[a-z-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/(\[.*\])?>=/==/' \
 		> .venv-lowest/constraints.txt
 	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/constraints.txt \
-		--editable '.[dev,dask,postgres,traffic]'
+		--editable '.[dev,dask,delta,postgres,traffic]'
 	OPENBLAS_NUM_THREADS=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest --quiet \
 		-W ignore::DeprecationWarning
 

@@ -1,7 +1,7 @@
 import re
 
 import pytest
-from fastapi.routing import iter_route_contexts
+from fastapi import routing
 from starlette.responses import Response
 
 from armchair.api import access
@@ -9,6 +9,8 @@ from tests.armchair.service.helpers import PROBE, create, free_port, ok
 
 KEY = "a key for this test"
 RIGHT = {"Authorization": f"Bearer {KEY}"}
+# An older FastAPI lists included routes as they are.
+iter_route_contexts = getattr(routing, "iter_route_contexts", iter)
 
 
 @pytest.fixture
@@ -21,9 +23,9 @@ def routes_of(client):
     """Each method and path of the application, with its parameters filled in."""
     for route in iter_route_contexts(client.app.app.routes):
         path = re.sub(r"\{.*?\}", "x", route.path)
-        if route.methods is None:
+        if (methods := getattr(route, "methods", None)) is None:
             yield "GET", f"{path}/x"
-        yield from ((method, path) for method in route.methods or ())
+        yield from ((method, path) for method in methods or ())
 
 
 def test_every_route_but_the_public_ones_needs_the_key(locked):

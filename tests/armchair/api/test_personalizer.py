@@ -2,7 +2,7 @@ import contextlib
 
 import pytest
 
-import replay
+import armchair
 from tests.armchair.service.helpers import Server, create, export, ok, state, wait_for
 from tests.replay.logs.test_personalizer_exports import EXPORTS
 
@@ -122,18 +122,19 @@ def test_rank_ignores_private_keys_and_reads_text_as_words(client):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.slow
-@pytest.mark.parametrize("spec", ["linucb", "linucb:model=shared"])
-def test_from_an_export_to_the_right_arm(server, spec):
+def test_from_an_export_to_the_right_arm(server):
     from azure.cognitiveservices.personalizer import PersonalizerClient, models
     from msrest.authentication import CognitiveServicesCredentials
 
-    model = replay.evaluate(EXPORTS / "export.json.gz", [spec]).policies[spec].to_bytes()
-    running = server(api_key=KEY).start()
-    path = "/v1/policies/personalizer/model?explore=0"
-    assert ok(running.client.put(path, content=model), 201)["default_reward"] == 0
+    running, log = server(api_key=KEY).start(), EXPORTS / "export.json.gz"
+    replayed = armchair.evaluate(log, ["linucb", "linucb:model=shared"]).policies.values()
     topics = {"a": "sport", "b": "news"}
     actions = [models.RankableAction(id=a, features=[{"topic": t}]) for a, t in topics.items()]
+    path = "/v1/policies/personalizer/model?explore=0&replace=true"
     with PersonalizerClient(running.url, CognitiveServicesCredentials(KEY)) as client:
-        for device, arm in [("phone", "a"), ("desktop", "b")] * 10:
-            request = models.RankRequest(actions=actions, context_features=[{"device": device}])
-            assert client.rank(request).reward_action_id == arm
+        for policy in (armchair.train(log).policy, *replayed):
+            assert running.client.put(path, content=policy.to_bytes()).json()["default_reward"] == 0
+            for device, arm in [("phone", "a"), ("desktop", "b")] * 10:
+                request = models.RankRequest(actions=actions, context_features=[{"device": device}])
+                assert client.rank(request).reward_action_id == arm
+            assert state(running.client, "personalizer")["warnings"] == []
