@@ -112,6 +112,7 @@ class Site:
 
     def check(self):
         """Raise if anything that was acknowledged is lost, or was learned twice or never."""
+        assert self.outcomes["backups restored"], "no backup succeeded, so none was checked"
         wait_for(lambda: (s := state(self.client, "waits"))["learned"] == s["decisions"], 60)
         for name, load in self.loads.items():
             log = audit(load, self.client, name)

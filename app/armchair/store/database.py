@@ -43,7 +43,8 @@ class Database:
     def __init__(self, url: URL, one_file: bool = False) -> None:
         self.url = url
         self.file = Path(url.database or "") if url.get_backend_name() == "sqlite" else None
-        self._disk = disk = Disk(self.file) if self.file else None
+        disk = Disk(self.file) if self.file else None
+        self._disk = None if one_file else disk  # A copy serves nothing, so it keeps no margin.
         self._engine = _sqlite_engine(url, disk, one_file) if disk else _postgresql_engine(url)
         # SQLite polls for its write lock. Threads queue here instead, and wake at once.
         self._turn = threading.Lock() if self.file else contextlib.nullcontext()
@@ -74,11 +75,11 @@ class Database:
             if self._disk and freeing:
                 self._disk.release_if_low()  # Even connecting takes space.
             connection = stack.enter_context(self._connection())
-            if self._disk:
-                if freeing:
-                    stack.enter_context(self._disk.deleting(_driver(connection)))
-                else:
-                    self._disk.before_adding(_driver(connection))
+            if self._disk and freeing:
+                stack.enter_context(self._disk.deleting(_driver(connection)))
+            elif self._disk:
+                self._disk.before_adding(_driver(connection))
+            if self.file:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             elif patient:
                 _lift_timeouts(connection)
