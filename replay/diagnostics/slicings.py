@@ -188,7 +188,8 @@ def by_outlook(rows: Rows, slicings: Sequence[Slicing]) -> Slicing:
 def _effects(table: Matrix, noise: float, ordered: bool) -> Matrix:
     """By fold and cell: a trend, and what else stands out of the noise, in the other folds."""
     totals, sizes = table.sum(axis=1, keepdims=True) - table
-    count, trend = table.shape[2], np.zeros(table.shape[1:])
+    count = table.shape[2]
+    trend: Matrix = np.zeros_like(totals)
     if ordered and count > 2:
         places = np.arange(count) - (count - 1) / 2
         trend = np.outer(totals @ places / (sizes @ places**2 + _PRIOR_EVENTS), places)
