@@ -34,7 +34,7 @@ def errors(name: str, logs: int) -> Matrix:
     for seed in range(logs):
         random = np.random.default_rng([seed, 1])
         rows = random.permutation(rest)[:EVENTS]
-        [events] = public_sets.uniform_log(features[rows], classes[rows], random)
+        [events] = public_sets.uniform_log(features[rows], classes[rows], random, classes.max() + 1)
         choices = classifier.predict(features[rows]).astype(np.int32)
         rewards = (classes[rows, None] == np.arange(len(events.item_ids))).astype(float)
         learned = create(LEARNER, seed=0).replay(events.batch, 0, None, None, rewards.ravel())

@@ -41,6 +41,11 @@ def load(name: str) -> tuple[Matrix, Offsets]:
     return table.astype(float).to_numpy(), classes
 
 
-def uniform_log(features: Matrix, classes: Offsets, random: np.random.Generator) -> list[Events]:
-    """An event for each row, in their order. Features are f0, f1, ... and arms arm0, arm1, ..."""
-    return logged(random, features, classes[:, None] == np.arange(classes.max() + 1))
+def uniform_log(
+    features: Matrix, classes: Offsets, random: np.random.Generator, arms: int = 0
+) -> list[Events]:
+    """An event for each row, in their order. Features are f0, f1, ... and arms arm0, arm1, ...
+
+    Give `arms` if the rows may lack the last class.
+    """
+    return logged(random, features, classes[:, None] == np.arange(arms or classes.max() + 1))
