@@ -155,17 +155,15 @@ def _edges(values: Vector) -> Vector:
     distinct = np.unique(sample)
     if len(distinct) > _BINS:
         distinct = np.unique(sample[np.arange(_BINS) * len(sample) // _BINS])
-    edges = []
-    for low, high in zip(distinct[:-1].tolist(), distinct[1:].tolist(), strict=True):
-        coarsest = -math.floor(math.log10(max(abs(low), abs(high)))) - 1
-        near = (
-            round(x, digits)
-            for digits in range(coarsest, coarsest + 17)
-            for x in (low, (low + high) / 2)
-        )
-        is_whole = low == round(low) and high == low + 1
-        edges.append(low if is_whole else next((x for x in near if low <= x < high), low))
-    return np.array([edge + 0.0 for edge in edges])  # never -0
+    lows, highs = distinct[:-1], distinct[1:]
+    edges, middles = lows.copy(), (lows + highs) / 2
+    waiting = (highs != lows + 1) | (lows != lows.round())  # "up to 40" suits whole numbers
+    coarsest = -math.floor(math.log10(max(np.abs(distinct).max(), 1e-200))) - 1
+    for digits in range(coarsest, coarsest + 20):
+        for near in (lows.round(digits), middles.round(digits)):
+            fits = waiting & (lows <= near) & (near < highs)
+            edges[fits], waiting = near[fits] + 0.0, waiting & ~fits
+    return edges
 
 
 @bare_kernel
