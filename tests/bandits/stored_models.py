@@ -23,6 +23,27 @@ SPECS = {
     "auto": ("auto", None),
     "auto by SGD": ("auto", Limits(memory_mb=0.02)),
 }
+LEARNERS = ("linear", "tree", "boosted")
+
+
+def trained_file(learner):
+    """A stored file of `armchair train`, and a request with the scores that it gave."""
+    with zipfile.ZipFile(FOLDER / "trained-2.zip") as archive:
+        return archive.read(f"{learner}.model"), json.loads(archive.read(f"{learner}.json"))
+
+
+def write_trained():
+    from replay import train
+    from tests.replay.training.helpers import logged, planted
+
+    request = {"context": {"age": 50, "device": "phone", "new": 1}, "arms": ["a", "b", "c", "new"]}
+    with zipfile.ZipFile(FOLDER / f"trained-{VERSION}.zip", "x", zipfile.ZIP_DEFLATED) as archive:
+        for learner in LEARNERS:
+            policy = train(logged(planted), context=["age", "device"], learner=learner).policy
+            expected = request | {"scores": policy.decide(**request, event=1).scores}
+            archive.writestr(f"{learner}.model", policy.to_bytes())
+            archive.writestr(f"{learner}.json", json.dumps(expected))
+
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
@@ -34,3 +55,4 @@ if __name__ == "__main__":
             expected = {"arms": arms, "scores": policy.decide(CONTEXT, arms, event=1).scores}
             archive.writestr(f"{name}.model", policy.to_bytes())
             archive.writestr(f"{name}.json", json.dumps(expected))
+    write_trained()

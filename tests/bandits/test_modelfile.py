@@ -7,7 +7,7 @@ import pytest
 
 from bandits import InputError, create, load
 from tests.bandits.reference import random_arms, teach
-from tests.bandits.stored_models import CONTEXT, FOLDER, SPECS
+from tests.bandits.stored_models import CONTEXT, FOLDER, LEARNERS, SPECS, trained_file
 
 
 def saved(spec):
@@ -74,7 +74,7 @@ def test_an_index_out_of_range_is_refused_before_a_kernel_sees_it(name):
         load(rewritten(saved("flinucb-sa"), f"{name}.npy", shifted))
 
 
-@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.zip")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("version-*.zip")), ids=lambda path: path.stem)
 @pytest.mark.parametrize("name", SPECS)
 def test_files_of_every_release_still_open(path, name):
     with zipfile.ZipFile(path) as archive:
@@ -85,3 +85,39 @@ def test_files_of_every_release_still_open(path, name):
     scores = policy.decide(CONTEXT, expected["arms"], event=1).scores
     assert policy.lessons == 40
     assert scores == pytest.approx(expected["scores"], rel=1e-9)
+
+
+@pytest.mark.parametrize("learner", LEARNERS)
+def test_trained_files_still_open(learner):
+    data, expected = trained_file(learner)
+    assert load(data).to_bytes() == data
+    scores = load(data).scores(expected["context"], expected["arms"])
+    assert scores == pytest.approx(expected["scores"], rel=1e-9)
+
+
+DAMAGE = {
+    "shorter": lambda array: array[:-1],
+    "narrower": lambda array: array[..., :-1],
+    "far": lambda array: array + 10**6 if array.dtype.kind == "i" else array + 1e200,
+    "negative": lambda array: array - 10**6 if array.dtype.kind == "i" else array * np.nan,
+}
+
+
+@pytest.mark.parametrize("damage", [*DAMAGE, "circular"])
+def test_no_array_of_a_trained_file_can_lead_a_kernel_astray(damage):
+    def changed(member):
+        buffer = io.BytesIO()
+        np.save(buffer, DAMAGE.get(damage, np.zeros_like)(np.load(io.BytesIO(member))))
+        return buffer.getvalue()
+
+    data = trained_file("boosted")[0]
+    names = zipfile.ZipFile(io.BytesIO(data)).namelist()
+    names = [name for name in names if name.startswith(("forest", "terms", "arms/filled"))]
+    names.remove("terms/products.npy")  # It is empty here.
+    if damage == "circular":
+        names = ["forest/lefts.npy", "forest/roots.npy"]
+    if damage == "far":
+        names.remove("terms/logistic.npy")  # Any number but 0 means the same.
+    for name in names:
+        with pytest.raises(InputError, match="damaged"):
+            load(rewritten(data, name, changed))

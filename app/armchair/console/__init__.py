@@ -2,11 +2,11 @@
 
 from fastapi import FastAPI
 
-from armchair.console import assets, logs, policies, replays, setup, sign_in
+from armchair.console import assets, logs, policies, replays, setup, sign_in, training
 
 __all__ = ["install"]
 
 
 def install(api: FastAPI) -> None:
-    for pages in (logs, setup, replays, policies, sign_in, assets):
+    for pages in (logs, setup, replays, policies, training, sign_in, assets):
         api.include_router(pages.router)

@@ -47,6 +47,12 @@ async def _trained_on(service: Service, job_id: str) -> tuple[Any, list[Any]] | 
     if result is None:
         return None
     context: dict[str, Any] = {}
+    if explanation := result.get("explanation"):
+        for condition in (each for rule in explanation["rules"] for each in rule["when"]):
+            column, equals, value = condition.partition(" = ")
+            if equals:
+                context.setdefault(column, {"0": 0, "1": 1}.get(value, value))
+        return context, [each["arm"] for each in explanation["arms"][:6]]
     for segment in result.get("segments", ()):
         column, _, value = segment["feature"].partition("=")
         context.setdefault(column, value or 1)

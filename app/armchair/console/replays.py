@@ -9,6 +9,7 @@ from armchair.console import setup
 from armchair.console.pages import Fields, Posted, go, link, page, page_router, paged
 from armchair.errors import Conflict, NotFound
 from armchair.service import Service
+from armchair.service.logs import POLICY_PREFIX
 from armchair.service.shapes import Serving
 from replay.report.standings import Standings
 
@@ -67,12 +68,19 @@ async def _show(
     taken: str | None = None,
 ) -> Response:
     job = await service.replays.get(job_id)
+    if job.result and job.request.get("train"):
+        source = job.request["logs"][0]
+        if not fields and source.startswith(POLICY_PREFIX):  # It was retrained, to be replaced.
+            taken = source.removeprefix(POLICY_PREFIX)
+            fields = Fields(name=[taken])
+        return await page(request, "trained_page.html", fault, job=job, fields=fields, taken=taken)
     if job.result:
         values = {"standings": Standings(job.result), "fields": fields, "taken": taken}
         return await page(request, "answer_page.html", fault, job=job, **values)
     if job.finished is None:
         return await page(request, "progress.html", fault, job=job)
-    cause = f"The replay failed. {job.error}" if job.error else "The replay was cancelled."
+    what = "Training" if job.request.get("train") else "The replay"
+    cause = f"{what} failed. {job.error}" if job.error else f"{what} was cancelled."
     try:
         return await setup.show_form(request, service, setup.fields_of(job.request), error=cause)
     except NotFound:

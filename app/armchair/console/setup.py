@@ -21,6 +21,7 @@ from replay.logs import Preview, ReadOptions, preview
 from replay.logs.format_list import FORMATS
 from replay.logs.options import metavar
 from replay.options import Options
+from replay.training.options import REPLAY_ONLY
 
 router = page_router()
 
@@ -131,6 +132,8 @@ def fields_of(job_request: dict[str, Any]) -> Fields:
         fields[key] = given[key] if isinstance(given[key], list) else [str(given[key])]
     if "sweep" in given:
         fields |= {"mode": ["sweep"], "grids": ["\n".join(given["policies"])]}
+    if "train" in given:
+        fields["mode"] = ["train"]
     fields["policy"] = list(DEFAULTS if "sweep" in given else given.get("policies", DEFAULTS))
     return fields
 
@@ -149,6 +152,9 @@ def _box(name: str, columns: list[str] | None, tables: list[tuple[str, str]]) ->
 def _job_request(fields: Fields) -> JobRequest:
     options = fields.filled(*Options.model_fields) | {"segments": True}
     options |= {name: fields.many(name) for name in _LISTS if any(fields.many(name))}
+    if fields.one("mode") == "train":
+        kept = {name: value for name, value in options.items() if name not in REPLAY_ONLY}
+        return JobRequest(logs=fields.many("log"), train=True, **kept)
     if fields.one("mode") == "sweep":
         return JobRequest(
             logs=fields.many("log"), policies=fields.lines("grids"), sweep=True, **options

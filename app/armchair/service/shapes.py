@@ -2,13 +2,16 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, create_model
+from pydantic import BaseModel, ConfigDict, Field, create_model, model_validator
 
+from armchair.service.training import checked_for_training
 from armchair.store.jobs import Status
+from bandits.errors import InputError
 from bandits.features import MAX_MAGNITUDE
 from replay import Request
+from replay.training.options import Choice
 
 
 class Serving(BaseModel):
@@ -91,7 +94,7 @@ FILE_OPTIONS = tuple(
 
 
 class JobRequest(Request):
-    """The options of `armchair replay`, or with `sweep` those of `armchair sweep`."""
+    """The options of `armchair replay`, or with `sweep` or `train` those of that command."""
 
     model_config = ConfigDict(defer_build=False)  # FastAPI warns of a body that is built late.
 
@@ -101,6 +104,20 @@ class JobRequest(Request):
         description="Ids from /v1/logs, or policy:NAME for a live policy's own log. "
         "They are read as one stream, in this order.",
     )
+
+    train: bool = Field(False, description="Train one model on the logs, in place of a replay.")
+    learner: Choice = Field("auto", description="With `train`: the learner to use.")
+    no_refit: bool = Field(False, description="With `train`: keep the model as it was scored.")
+
+    @model_validator(mode="after")
+    def _trainable(self) -> Self:
+        if self.train:
+            checked_for_training(
+                self.model_dump(exclude={"logs", *FILE_OPTIONS}, exclude_unset=True)
+            )
+        elif self.learner != "auto" or self.no_refit:
+            raise InputError("train: learner and no_refit are for training, so set train to true.")
+        return self
 
     @property
     def files(self) -> dict[str, str]:

@@ -19,7 +19,7 @@ from typing import Any
 from armchair import logging_setup
 from armchair.config import Config
 from armchair.errors import Unavailable
-from armchair.service import logs
+from armchair.service import logs, training
 from armchair.service.shapes import JobRequest
 from armchair.store.jobs import Job
 from bandits.errors import InputError
@@ -87,6 +87,15 @@ def _run(config: Config, job: Job, folder: Path, progress: Callable[[float], Non
         options[option], shown[option] = table.path, table.name
     database.close()
 
+    outputs = folder / OUTPUTS
+    outputs.mkdir()
+    if asked.train:
+        paths = outputs / RESULT, outputs / REPORT, outputs / model_file(0)
+        command = f"{_command(job.log_names, shown)} -o trained.model"
+        return training.run(
+            sources, options, progress, config.job_memory_mb, warnings, command, paths
+        )
+    options = {key: value for key, value in options.items() if key in Request.model_fields}
     request = Request(**options | {"segments": True})
     result = request.run(
         sources,
@@ -95,8 +104,6 @@ def _run(config: Config, job: Job, folder: Path, progress: Callable[[float], Non
         shared_dir=config.cluster_dir,
         memory_mb=config.job_memory_mb,
     )
-    outputs = folder / OUTPUTS
-    outputs.mkdir()
     summary = result.to_dict()
     summary["warnings"] = [*warnings, *summary["warnings"]]
     try:
@@ -116,10 +123,13 @@ def _run(config: Config, job: Job, folder: Path, progress: Callable[[float], Non
 
 def _command(log_names: list[str], options: dict[str, Any]) -> str:
     """The command line that gives the same result."""
-    words = ["armchair", "sweep" if options.get("sweep") else "replay", *log_names]
+    command = next((each for each in ("sweep", "train") if options.get(each)), "replay")
+    words = ["armchair", command, *log_names]
     for key, value in ({"policies": None} | options).items():
         option = "-p" if key == "policies" else flag(key)
-        if key in ("sweep", "segments", "choices") or value is None or value is False:
+        if key == "learner" and command != "train":
+            continue
+        if key in ("sweep", "train", "segments", "choices") or value is None or value is False:
             continue
         for item in value if isinstance(value, list) else [value]:
             words += [option] if item is True else [option, str(item)]

@@ -36,7 +36,7 @@ class PromoteBody(InstallOptions):
 async def submit_replay(
     body: Annotated[JobRequest, Body(examples=[examples.JOB_REQUEST])], service: TheService
 ) -> JobState:
-    """Queue a replay or a sweep. When the queue is full, the answer is 429."""
+    """Queue a replay, a sweep or training. When the queue is full, the answer is 429."""
     return await service.replays.submit(body)
 
 
