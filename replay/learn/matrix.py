@@ -1,5 +1,6 @@
 """A stream of events as one sample in memory, whose columns serve for any later batch too."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +16,8 @@ from replay.learn.draws import draws, sampling_draws
 from replay.slices import join
 
 Features = Any  # a row of 64-bit numbers for each thing: a NumPy array, or SciPy's `csr_matrix`
+
+_Named = tuple[Sparse, Sequence[str]]  # rows, and the names of their features
 
 _PER_EVENT = ("rewards", "propensities", "weights", "counts", "users", "times", "order")
 _BYTES_AN_EVENT, _BYTES_A_VALUE, _BYTES_A_NAME = 80, 12, 100
@@ -96,6 +99,17 @@ class Layout:
             **per_event,
         )
 
+    def _with_contexts(self, rows: Rows, parts: list[_Named]) -> Rows:
+        """Rows whose contexts are empty, with those of `parts`, which is emptied as it is read."""
+        matrices = (self._matrix(*parts.pop(0), self._places[0]) for _ in range(len(parts)))
+        if not self.dense:
+            return replace(rows, context=sparse.vstack(list(matrices), "csr"))
+        done = 0
+        for matrix in matrices:
+            rows.context[done : done + len(matrix)] = matrix
+            done += len(matrix)
+        return rows
+
     @cached_property
     def _places(self) -> list[dict[str, int]]:
         lists = (self.features, self.arm_features, self.arms)
@@ -141,15 +155,19 @@ def collect(
             pieces = [piece.thinned(share) for piece in pieces]
             pieces = [piece for piece in pieces if len(piece.events)]
             size, count = sum(p.size for p in pieces), sum(len(p.events) for p in pieces)
-    events = join([piece.events for piece in pieces])
+    # The contexts are most of the sample, so they go straight to their matrix, piece by piece.
+    contexts = [(piece.events.contexts, piece.events.feature_names) for piece in pieces]
+    events = join([replace(p.events, contexts=Sparse.empty(len(p.events))) for p in pieces])
     per_event = {name: np.concatenate([p.per_event[name] for p in pieces]) for name in _PER_EVENT}
-    features, left_out = _commonest(events.contexts, events.feature_names, max_features)
-    arm_features, also = _commonest(events.item_features, events.feature_names, max_features)
+    pieces.clear()
+    features, left_out = _commonest(contexts, max_features)
+    arm_features, also = _commonest([(events.item_features, events.feature_names)], max_features)
     cells = len(events) * len(features) + len(events.item_ids) * len(arm_features)
-    filled = len(events.contexts.values) + len(events.item_features.values)
+    filled = sum(len(rows.values) for rows, _ in contexts) + len(events.item_features.values)
     dense = filled >= _DENSE_FROM * cells or cells <= 16 * len(events)
     layout = Layout(features, arm_features, tuple(sorted(set(events.item_ids))), dense)
-    return Sample(layout, layout._rows(events, per_event), seen, left_out + also)
+    rows = layout._rows(events, per_event)
+    return Sample(layout, layout._with_contexts(rows, contexts), seen, left_out + also)
 
 
 def side_by_side(*parts: Features) -> Features:
@@ -213,11 +231,14 @@ def _per_event(events: Events, first: int) -> dict[str, Any]:
     return {"rewards": events.rewards, "order": order, **defaults, **stated}
 
 
-def _commonest(rows: Sparse, names: Sequence[str], most: int) -> tuple[tuple[str, ...], int]:
+def _commonest(parts: Sequence[_Named], most: int) -> tuple[tuple[str, ...], int]:
     """The features in use, by name, and how many more there were."""
-    uses = np.bincount(rows.features[rows.values != 0], minlength=len(names))
-    used = sorted(np.flatnonzero(uses).tolist(), key=lambda each: (-uses[each], names[each]))
-    return tuple(sorted(names[each] for each in used[:most])), len(used[most:])
+    uses: Counter[str] = Counter()
+    for rows, names in parts:
+        counts = np.bincount(rows.features[rows.values != 0], minlength=len(names))
+        uses.update({names[each]: int(counts[each]) for each in np.flatnonzero(counts).tolist()})
+    used = sorted(uses, key=lambda name: (-uses[name], name))
+    return tuple(sorted(used[:most])), len(used[most:])
 
 
 def _look_up(names: Sequence[str], places: dict[str, int]) -> Indices:

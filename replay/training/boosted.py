@@ -4,7 +4,7 @@ An arm's own trees suit arms that have little in common, and start from its mean
 also see the arm's level and features, and start from the linear model.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -40,21 +40,21 @@ class Boosting:
 
     def tune(self, starts: Sequence[Start], tick: Callable[[float], None]) -> list[Fit]:
         """The trees alone, for each start, after the round that is best over all of them."""
-        tasks = [
-            (place, group, taught, judged)
-            for place, start in enumerate(starts)
-            if start.judged is not None
-            for (group, taught), (_, judged) in zip(
-                self._examples(start.rows, start.fit),
-                self._examples(start.judged, start.fit),
-                strict=True,
-            )
-            if len(taught.targets) >= _FEWEST_ROWS
-        ]
-        pairs = [task[2:] for task in tasks]
-        forests, self.rounds = boost_together(pairs, self._objective, tick=tick, **self._settings)
+        owners: list[tuple[int, int]] = []
+
+        def pairs() -> Iterator[tuple[Examples, Examples]]:
+            """One at a time, so that no copy of the features outlives its use."""
+            for place, (rows, fit, others) in enumerate(starts):
+                assert others is not None
+                both = zip(self._examples(rows, fit), self._examples(others, fit), strict=True)
+                for (group, taught), (_, judged) in both:
+                    if len(taught.targets) >= _FEWEST_ROWS:
+                        owners.append((place, group))
+                        yield taught, judged
+
+        forests, self.rounds = boost_together(pairs(), self._objective, tick=tick, **self._settings)
         fits = [_empty(start.fit) for start in starts]
-        for (place, group, *_), forest in zip(tasks, forests, strict=True):
+        for (place, group), forest in zip(owners, forests, strict=True):
             fits[place].trees[group] = flattened(forest)[: self.rounds]
         return fits
 
@@ -65,7 +65,7 @@ class Boosting:
                 fit.trees[group] = flattened(boost(taught, None, self._objective, **settings))
         return fit
 
-    def _examples(self, rows: Rows, start: Fit) -> Any:
+    def _examples(self, rows: Rows, start: Fit) -> Iterator[tuple[int, Examples]]:
         space, offsets = self._space, self._space.margins(start, rows)
         slots, targets, features = space.slots_of(rows), rows.rewards, rows.context
         if not space.is_share:  # LightGBM holds targets in 32 bits, too few for a large constant
@@ -111,7 +111,7 @@ def _empty(like: Fit) -> Fit:
 
 
 def _settings(shared: bool, size: int) -> dict[str, Any]:
-    common = {"max_bin": 63, "use_missing": False, "feature_pre_filter": False, "max_delta_step": 0}
+    common = {"max_bin": 63, "use_missing": False, "feature_pre_filter": False}
     if size > _LARGE:
         leaves = 31 if shared else 12
         steps = {"learning_rate": 0.2, "rounds": 150, "patience": 6}

@@ -1,5 +1,7 @@
 """Train the best policy that a log supports."""
 
+import contextlib
+import ctypes
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -62,6 +64,7 @@ def train(
     chosen = checked(TrainOptions, given)
 
     def stage(start: float, end: float) -> Callable[[float], None]:
+        _release_memory()
         report(start)
         return lambda share: report(start + share * (end - start))
 
@@ -73,6 +76,7 @@ def train(
         Fitted(log.batches(read_only=True), propensities=True) if chosen.fit_propensity else None
     )
     sample = _read(log, checks, logger, resources.memory_mb, stage(0, 0.15))
+    _release_memory()
     in_order = not any(
         each.name == "order" and each.status == "failed" for each in checks.assumptions()
     )
@@ -100,6 +104,12 @@ def train(
     result.seconds = time.perf_counter() - began
     report(1.0)
     return result
+
+
+def _release_memory() -> None:
+    """glibc keeps the small blocks that a stage has freed, and cannot use them for big ones."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):  # Other systems lack the call.
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _read(
