@@ -127,7 +127,7 @@ class Appraisal:
             )
         if self._scored and self._estimate:
             scored, shipped = (np.ptp(e.interval.bounds()) for e in (self._scored, self._estimate))
-            if shipped > 1.5 * scored:
+            if shipped > 2 * scored:
                 yield (
                     "Learning from the held-out events changed the model a good deal, so go by the "
                     "interval and not by the value. --no-refit writes the model as it was scored."

@@ -1,6 +1,5 @@
 """What a model is worth, by events that neither fitted nor chose it."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -90,11 +89,8 @@ class Refitted(NamedTuple):
         return self._replace(scored=self.scored.clustered(users))
 
     def bounds(self, z: float = Z95) -> tuple[float, float]:
-        (low, high), scale, value = self.scored.bounds(z), self.scored.scale, self.value
-        return (
-            max(value - math.hypot(value - low, self.loss), scale.low),
-            min(value + math.hypot(high - value, self.gain), scale.high),
-        )
+        (low, high), scale = self.scored.bounds(z), self.scored.scale
+        return (max(low - self.loss, scale.low), min(high + self.gain, scale.high))
 
 
 def after_refit(space: Space, rows: Rows, estimate: Estimate, old: Frozen, new: Frozen) -> Estimate:
