@@ -5,6 +5,8 @@ x-replica: &replica
   restart: unless-stopped
   environment:
     ARMCHAIR_API_KEY: ${ARMCHAIR_API_KEY:?set it to a long random value}
+    ARMCHAIR_SERVE_KEYS: ${ARMCHAIR_SERVE_KEYS:-}
+    ARMCHAIR_READ_KEYS: ${ARMCHAIR_READ_KEYS:-}
     ARMCHAIR_DATABASE: postgresql://armchair@database/armchair
     PGPASSWORD: ${POSTGRES_PASSWORD:?set it to a long random value}
   depends_on:

@@ -20,6 +20,7 @@ MB = 1 << 20
 PATH_PREFIX = re.compile(r"(?!/(v1|console|static|personalizer)(/|$))(/[\w~-][\w.~-]*)+", re.ASCII)
 
 Positive = Annotated[int, Field(ge=1)]
+Keys = Annotated[tuple[SecretStr, ...], NoDecode]
 
 
 class Config(BaseSettings):
@@ -35,6 +36,8 @@ class Config(BaseSettings):
     root_path: str = ""
 
     api_key: SecretStr | None = None
+    serve_keys: Keys = ()
+    read_keys: Keys = ()
     allow_no_key: bool = False
     allowed_hosts: Annotated[tuple[str, ...], NoDecode] = ()
 
@@ -96,12 +99,26 @@ class Config(BaseSettings):
     @field_validator("api_key")
     @classmethod
     def _fits_a_header(cls, key: SecretStr | None) -> SecretStr | None:
-        if key is None:
-            return None
-        text = key.get_secret_value().strip()  # A key read from a file ends in a newline.
-        if not (text and text.isascii() and text.isprintable()):
-            raise ValueError("expected printable ASCII characters")
-        return SecretStr(text)
+        return None if key is None else _for_a_header(key)
+
+    @field_validator("serve_keys", "read_keys", mode="before")
+    @classmethod
+    def _split_keys(cls, keys: Any) -> Any:
+        if not isinstance(keys, str):
+            return keys
+        # Taken as no keys, a list of blanks could leave the service open.
+        if not (listed := [key for key in keys.split(",") if key.strip()]):
+            raise ValueError("expected keys, split by commas")
+        return listed
+
+    @field_validator("serve_keys", "read_keys")
+    @classmethod
+    def _fit_a_header(cls, keys: tuple[SecretStr, ...]) -> tuple[SecretStr, ...]:
+        return tuple(map(_for_a_header, keys))
+
+    @property
+    def needs_key(self) -> bool:
+        return bool(self.api_key or self.serve_keys or self.read_keys)
 
     @property
     def is_loopback(self) -> bool:
@@ -113,8 +130,19 @@ class Config(BaseSettings):
     def revealed(self) -> dict[str, Any]:
         """The settings as JSON values, secrets included, to hand to a child process."""
         secrets = {name: v.get_secret_value() for name, v in self if isinstance(v, SecretStr)}
-        return self.model_dump(mode="json") | secrets
+        lists = {
+            "serve_keys": [key.get_secret_value() for key in self.serve_keys],
+            "read_keys": [key.get_secret_value() for key in self.read_keys],
+        }
+        return self.model_dump(mode="json") | secrets | lists
 
     def open_database(self) -> Database:
         url = self.database.get_secret_value() if self.database else None
         return Database(locate(self.state, url))
+
+
+def _for_a_header(key: SecretStr) -> SecretStr:
+    text = key.get_secret_value().strip()  # A key read from a file ends in a newline.
+    if not (text and text.isascii() and text.isprintable()):
+        raise ValueError("expected printable ASCII characters")
+    return SecretStr(text)

@@ -11,7 +11,7 @@ from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from armchair.api import bodies, prefix, problems
-from armchair.api.access import SIGN_IN, Access, Headers
+from armchair.api.access import RIGHTS, SIGN_IN, Access, Headers
 from armchair.api.metrics import Metrics
 from armchair.api.routes import decisions
 from armchair.errors import Unauthorized, Unavailable
@@ -49,7 +49,7 @@ class Guard:
 
         self._room -= 1
         try:
-            self._access.check(method, path, headers)
+            scope[RIGHTS] = self._access.check(method, path, headers)
             if self._room < 0 and path != "/healthz":
                 raise Unavailable("The service is overloaded. Try again in a moment.")
             receive = bodies.limited(scope, receive, headers.get(b"content-length"), self._max_body)

@@ -13,7 +13,9 @@ from fastapi.routing import APIRoute
 from markupsafe import escape
 
 from armchair.api import problems
+from armchair.api.access import RIGHTS
 from armchair.api.prefix import outer
+from armchair.api.rights import Rights
 from armchair.console import assets
 from bandits.version import VERSION
 from replay.report.templating import environment
@@ -94,12 +96,18 @@ def explained(fault: Exception) -> tuple[int, str]:
     return status, plain.replace("there is no", "There is no", plain.startswith("there is no"))
 
 
+def may_change(request: Request) -> bool:
+    """False for a read key, which is shown no button that it cannot use."""
+    return Rights.CHANGE in request.scope[RIGHTS]
+
+
 async def page(
     request: Request, template: str, fault: Exception | None = None, /, **values: Any
 ) -> Response:
     """With a `fault`, the page shows its message and takes its status."""
     status, error = explained(fault) if fault else (200, None)
-    values = {"error": error, "needs_key": request.app.state.access.needs_key, **values}
+    access = {"needs_key": request.app.state.access.needs_key, "may_change": may_change(request)}
+    values = {"error": error, **access, **values}
     # Off the event loop, which also serves choices.
     text = await asyncio.to_thread(lambda: _templates.get_template(template).render(values))
     return HTMLResponse(text, status, _HEADERS)

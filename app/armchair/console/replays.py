@@ -6,7 +6,7 @@ from armchair.api import problems
 from armchair.api.paging import Offset
 from armchair.api.routing import TheService
 from armchair.console import setup
-from armchair.console.pages import Fields, Posted, go, link, page, page_router, paged
+from armchair.console.pages import Fields, Posted, go, link, may_change, page, page_router, paged
 from armchair.errors import Conflict, NotFound
 from armchair.service import Service
 from armchair.service.logs import POLICY_PREFIX
@@ -81,6 +81,8 @@ async def _show(
         return await page(request, "progress.html", fault, job=job)
     what = "Training" if job.request.get("train") else "The replay"
     cause = f"{what} failed. {job.error}" if job.error else f"{what} was cancelled."
+    if not may_change(request):
+        return await page(request, "problem.html", error=cause)
     try:
         return await setup.show_form(request, service, setup.fields_of(job.request), error=cause)
     except NotFound:

@@ -28,7 +28,7 @@ logger = logging.getLogger("armchair")
 
 def serve(config: Config) -> bool:
     """Serve until SIGTERM or Ctrl-C. False if the server could not start."""
-    if not (config.is_loopback or config.api_key or config.allow_no_key):
+    if not (config.is_loopback or config.needs_key or config.allow_no_key):
         raise InputError(
             f"--host {config.host} would let anyone who reaches this machine use the service. "
             "Set an API key in ARMCHAIR_API_KEY, or pass --allow-no-key."

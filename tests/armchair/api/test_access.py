@@ -52,7 +52,7 @@ def test_every_route_but_the_public_ones_needs_the_key(locked):
 def test_a_session_stands_for_the_key_until_it_ends(locked, serving, tmp_path, monkeypatch):
     def cookie():
         response = Response()
-        locked.app.app.state.access.sign_in(response, secure=False)
+        locked.app.app.state.access.sign_in(response, KEY, secure=False)
         return {"Cookie": response.headers["set-cookie"].partition(";")[0]}
 
     session = cookie()
