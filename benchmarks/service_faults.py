@@ -21,6 +21,7 @@ from starlette.testclient import TestClient
 import bandits
 from armchair.config import Config
 from armchair.server.application import create_app
+from armchair.store.address import FILE_NAME
 from armchair.store.transfer import back_up
 from bandits.errors import InputError
 from tests.armchair.service.helpers import PROBE, Server, create, export, state, wait_for
@@ -49,6 +50,7 @@ class Site:
         folder.mkdir()
         self.store, self.folder, self.backups = store, folder, backups
         self.draw, self.outcomes = random.Random(0), Counter()
+        self.backup_bytes = 16 * MB
         self.set_clock(0)
         command = [sys.executable, "-c", _WITH_A_CLOCK, "serve", folder / "clock"]
         self.servers = [
@@ -91,10 +93,10 @@ class Site:
         os.replace(self.folder / "next", self.folder / "clock")
 
     def back_up(self):
-        """Onto a disk with room for half the copy, up to twice it. Success must mean a state."""
+        """Onto a disk with too little room, just enough, or plenty. Success must mean a state."""
         acknowledged = {name: dict(load.rewards) for name, load in self.loads.items()}
-        size = MB // 4 + 400 * sum(len(load.choices) for load in self.loads.values())
-        self.backups.fill(but=int(size * self.draw.uniform(0.5, 2)))
+        # The first has room, and each one's size tells the next how much is just enough.
+        self.backups.fill(but=int(self.backup_bytes * self.draw.uniform(0.5, 3)))
         try:
             back_up(Config(**self.store).open_database(), self.backups.folder / "copy")
         except InputError:
@@ -104,6 +106,7 @@ class Site:
             self.backups.empty()
         self.outcomes["backups restored"] += 1
         kept = shutil.move(self.backups.folder / "copy", self.folder / "copy")
+        self.backup_bytes = Path(kept, FILE_NAME).stat().st_size
         with TestClient(create_app(Config(state=kept, job_workers=0))) as restored:
             log = {line["event_id"]: line for line in export(restored)}
             assert acknowledged["home"].items() <= {k: v["reward"] for k, v in log.items()}.items()

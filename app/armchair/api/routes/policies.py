@@ -148,7 +148,9 @@ async def upload_model(
     """Serve a model file from `armchair replay --save`. An existing policy needs `replace`."""
     check_raw_type(request)
     allow_body(request, (service.config.max_policy_mb + 1) * MB)
-    created = await service.policies.install(name, await request.body(), options, options.replace)
+    # Older versions of FastAPI fill in a query's defaults as if they had been stated.
+    stated = Serving(**{k: v for k, v in options.given().items() if k in request.query_params})
+    created = await service.policies.install(name, await request.body(), stated, options.replace)
     response.status_code = 201 if created else 200
     return await service.policies.get(name)
 
