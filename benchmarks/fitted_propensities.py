@@ -122,9 +122,9 @@ def measure(kind: str, logs: int) -> str:
     rows, winners, refused = [], 0, 0
     for seed in range(logs):
         random = np.random.default_rng([seed, 1])
-        result = evaluate(
-            logged(KINDS[kind](random, EVENTS), random), CANDIDATES, fit_propensity=True
-        )
+        events = logged(KINDS[kind](random, EVENTS), random)
+        # A CTR that drifts can look like late rewards, and that refusal would hide false winners.
+        result = evaluate(events, CANDIDATES, fit_propensity=True, assume="outcomes")
         rows.append(result.results)
         winners += result.decision.winner is not None
         refused += result.decision.outcome == "unanswerable"

@@ -54,7 +54,10 @@ def _best_coefficient(errors: Matrix, control: Matrix) -> tuple[float, float]:
     before, spread = float(np.sum(errors**2)), float(np.sum(control**2))
     if not before or spread <= 1e-18 * before:
         return 0.0, 1.0
-    coefficient = min(max(float(np.sum(errors * control)) / spread, 0.0), _MAX_COEFFICIENT)
+    together, by_chance = float(np.sum(errors * control)), float(np.sum((errors * control) ** 2))
+    # A slope that rests on a few events adds more noise than it takes off, so it is shrunk.
+    believed = max(together - by_chance / together, 0.0) if together > 0 else 0.0
+    coefficient = min(believed / spread, _MAX_COEFFICIENT)
     return coefficient, float(np.sum((errors - coefficient * control) ** 2)) / before
 
 
