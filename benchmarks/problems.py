@@ -1,6 +1,7 @@
 """Uniformly logged problems of different kinds. All are simulated, or made from public data."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -66,6 +67,53 @@ def logged(random: np.random.Generator, users: Matrix, rewards: Matrix) -> list[
         rewards=rewards[np.arange(count), shown].astype(float),
     )
     return [events]
+
+
+def close_arms(seed: int) -> list[Events]:
+    """Arms at 4, 5 and 6% and no context. A replay matches about 10,000 of its events."""
+    random = np.random.default_rng(seed)
+    return logged(random, np.zeros((30_000, 0)), random.random((30_000, 3)) < [0.04, 0.05, 0.06])
+
+
+def middle_aged(seed: int, count: int = 100_000) -> list[Events]:
+    """One arm earns 10% from the middle third of ages and 2% from the rest, and another the
+    reverse. So 10% is possible. A second feature is noise.
+    """
+    random = np.random.default_rng(seed)
+    age, income = random.uniform(18, 78, count), random.lognormal(10, 0.5, count)
+    suited = np.column_stack([abs(age - 48) < 10, abs(age - 48) >= 10])
+    clicks = random.random(suited.shape) < np.where(suited, 0.1, 0.02)
+    return logged(random, np.column_stack([age, income]), clicks)
+
+
+def short_lived(
+    seed: int, count: int = 200_000, appeal: float = 0.5, taste: float = 0.0, own: float = 0.15
+) -> list[Events]:
+    """Ten articles on offer, each for 5,000 events. Users and articles have four features each.
+
+    The last three arguments are the spreads in the log-odds of a click that come from an
+    article's features, from those and the user's together, and from what no feature shows.
+    """
+    random, pools = np.random.default_rng(seed), np.arange(count) // 500
+    users, articles = random.normal(size=(count, 4)), random.normal(size=(pools[-1] + 10, 4))
+    shown = pools + random.integers(10, size=count)
+    logits = -3.2 + appeal * articles @ random.choice([-0.5, 0.5], 4)
+    logits += own * random.normal(size=len(articles))
+    liked = users @ random.choice([-0.25, 0.25], (4, 4))
+    logits = logits[shown] + taste * (liked * articles[shown]).sum(axis=1)
+    [events] = logged(random, users, (random.logistic(size=count) < logits)[:, None])
+    columns = np.tile(np.arange(4, 8, dtype=np.int32), len(articles))
+    changed = replace(
+        events,
+        feature_names=[*events.feature_names, *(f"a{column}" for column in range(4))],
+        item_ids=[f"article{number}" for number in range(len(articles))],
+        item_features=Sparse(4 * np.arange(len(articles) + 1), columns, articles.ravel()),
+        pool_starts=10 * np.arange(pools[-1] + 2),
+        pool_items=(np.arange(pools[-1] + 1)[:, None] + np.arange(10)).ravel().astype(np.int32),
+        pools=pools.astype(np.int32),
+        shown=shown.astype(np.int32),
+    )
+    return [changed]
 
 
 PROBLEMS: dict[str, Callable[[int], list[Events]]] = {

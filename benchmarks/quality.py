@@ -1,15 +1,17 @@
-"""What the policies earn: `auto` against a tuned grid, and fLinUCB-SA against LinUCB.
+"""What the policies earn: `auto` against a tuned grid and on hard cases, and fLinUCB-SA.
 
-python -m benchmarks.quality auto|sa
+python -m benchmarks.quality auto|hard|sa
 """
 
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.problems import PROBLEMS
+from bandits import create
+from benchmarks import problems, public_sets
 from replay import evaluate
 from replay.simulate import World
 
@@ -51,13 +53,50 @@ def _multi_lines(events):
 def auto():
     print("| Log | Random | Vowpal Wabbit | `linucb` | Best of the grid | `auto` | Of the best |")
     print("|---|--:|--:|--:|--:|--:|--:|")
-    for name, make in PROBLEMS.items():
+    for name, make in problems.PROBLEMS.items():
         means = mean_rewards(map(make, SEEDS), ["random", "auto", *GRID])
         peer = np.mean([vowpal_wabbit(make(seed)) for seed in SEEDS])
         best = max(means[spec] for spec in GRID)
         figures = means["random"], peer, means["linucb:kappa=1,ridge=1"], best, means["auto"]
         cells = " | ".join(f"{figure:#.3g}" for figure in figures)
         print(f"| {name} | {cells} | {means['auto'] / best:.0%} |", flush=True)
+
+
+def abandons(spec, seed):
+    """Whether the best arm got under a tenth of the second half of the policy's choices."""
+    [events] = problems.close_arms(seed)
+    chosen = events.shown[create(spec, seed).replay(events.batch).matched]
+    return np.mean(chosen[len(chosen) // 2 :] == 2) < 0.1
+
+
+def shuffled(name, seed):
+    random, (features, classes) = np.random.default_rng(seed), public_sets.load(name)
+    rows = random.permutation(len(classes))
+    return public_sets.uniform_log(features[rows], classes[rows], random)
+
+
+def hard():
+    for spec in ("auto", "thompson"):
+        lost = sum(abandons(spec, seed) for seed in range(1000))
+        print(f"`{spec}` abandons the best arm in {lost} of 1,000 runs.")
+    print("| Log | Random | Vowpal Wabbit | `linucb` | Best of the grid | `auto` |")
+    print("|---|--:|--:|--:|--:|--:|")
+    articles = problems.short_lived
+    for name, make in {
+        "Middle of a range, simulated": problems.middle_aged,
+        "Shuttle": partial(shuffled, "Shuttle"),
+        "Articles: features tell their appeal": articles,
+        "Articles: features tell who likes them": partial(articles, appeal=0.0, taste=0.5),
+        "Articles: features tell nothing": partial(articles, appeal=0.0, own=0.5),
+    }.items():
+        means = mean_rewards(map(make, SEEDS), ["random", "auto", *GRID])
+        best = max(means[spec] for spec in GRID)
+        figures = means["random"], means["linucb:kappa=1,ridge=1"], best, means["auto"]
+        cells = [f"{figure:#.3g}" for figure in figures]
+        peer = ""  # The text for Vowpal Wabbit has one pool, and no arm features.
+        if not name.startswith("Articles"):
+            peer = f"{np.mean([vowpal_wabbit(make(seed)) for seed in SEEDS]):#.3g}"
+        print(f"| {name} | {cells[0]} | {peer} | {' | '.join(cells[1:])} |", flush=True)
 
 
 def sa():
@@ -77,4 +116,4 @@ def sa():
 
 
 if __name__ == "__main__":
-    {"auto": auto, "sa": sa}[sys.argv[1]]()
+    {"auto": auto, "hard": hard, "sa": sa}[sys.argv[1]]()

@@ -1,7 +1,8 @@
 """The model file: an uncompressed zip of `policy.json` and one `.npy` file for each array.
 
-Version 2 added the kind "trained". Other kinds are still written as version 1, so that earlier
-releases open them. In either, `names.json` holds a `Vocabulary`, and may be missing.
+Version 2 added the kind "trained" and changed the arrays of `Adaptive`. Other models are still
+written as version 1, so that earlier releases open them. In either, `names.json` holds a
+`Vocabulary`, and may be missing.
 """
 
 import dataclasses
@@ -19,10 +20,13 @@ from bandits.errors import InputError
 from bandits.key_index import KeyIndex
 from bandits.limits import Limits
 from bandits.models.adaptive import Adaptive
+from bandits.models.curves import Curves
 from bandits.models.disjoint import Disjoint
 from bandits.models.forest import Forest
 from bandits.models.frozen import Frozen, Terms
 from bandits.models.hybrid import Hybrid
+from bandits.models.ledger import Ledger
+from bandits.models.pooled import Pooled
 from bandits.models.scaler import Scaler
 from bandits.models.shared import Shared
 from bandits.models.tally import Tally
@@ -38,12 +42,15 @@ _HEADER, _VOCABULARY = "policy.json", "names.json"
 # The format's own names, in the file's order. An array's path joins them, as in "solver/thetas".
 # They never change: a field that is renamed gets an entry in `_FIELDS` instead.
 _NAMES: dict[type, str] = {
-    Adaptive: "linear standby scaler centres counts rewards errors level",
+    Adaptive: "linear inherited curves pooled scaler ledger",
+    Curves: "knots records",
     Disjoint: "arms features solver",
     Forest: "starts roots columns values lefts",
     Frozen: "arms features arm_features terms forest",
     Hybrid: "own shared links",
     KeyIndex: "keys used filled",
+    Ledger: "centres counts rewards errors misses level",
+    Pooled: "features scaler weights errors level lessons",
     Reservoir: "depth ends counts held firsts rooms members rows rewards",
     Ridge: "ridges constant_ridges triangles rooted thetas",
     Rows: "starts sizes column_starts columns values",
@@ -74,7 +81,7 @@ def arrays_of(state: Any, path: str = "") -> dict[str, np.ndarray]:
 def write(learner: Learner) -> bytes:
     header = {
         "format": FORMAT,
-        "version": VERSION if isinstance(learner.model, Frozen) else 1,
+        "version": VERSION if isinstance(learner.model, (Adaptive, Frozen)) else 1,
         "settings": learner.settings.model_dump(),
         "seed": learner.seed,
         "limits": dataclasses.asdict(learner.limits),
@@ -84,6 +91,8 @@ def write(learner: Learner) -> bytes:
         "capacity": capacity_of(learner.model),
         "simplified": learner.is_simplified,
     }
+    if isinstance(learner.model, Adaptive):
+        header["layout"] = learner.model.layout
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         # ZipInfo's fixed date makes equal policies give equal files.
@@ -124,11 +133,15 @@ def _restore(
     limits = limits or Limits(**header["limits"])
     learner = Learner(validate(header["settings"]), int(header["seed"]), limits)
     model, capacity = learner.model, header["capacity"]
-    if header["simplified"] and isinstance(model, Adaptive):
-        model = model.simplified(capacity, 0)
+    is_outdated = isinstance(model, Adaptive) and header["version"] == 1
+    if isinstance(model, Adaptive):
+        model = model.simplified(capacity, 0) if header["simplified"] else model
+        if not is_outdated:
+            model = model.laid_out(header["layout"], capacity)
     if model.cost(capacity) > 4 * size or max(capacity.values()) > size:
         raise ValueError("it is too short for the sizes that it states")
-    learner.model = _filled(model.resized(capacity), "", archive)
+    template: Any = model.resized(capacity)
+    learner.model = _migrated(template, archive) if is_outdated else _filled(template, "", archive)
     learner.lessons, learner.choices = int(header["lessons"]), int(header["choices"])
     learner.warnings = {str(key): str(text) for key, text in header["warnings"].items()}
     if dataclasses.asdict(limits) != header["limits"]:
@@ -140,6 +153,19 @@ def _restore(
     if _VOCABULARY in archive.namelist():
         learner.vocabulary = Vocabulary(**json.loads(archive.read(_VOCABULARY)))
     return learner
+
+
+def _migrated(template: Adaptive, archive: zipfile.ZipFile) -> Adaptive:
+    """From version 1, less its "standby" lessons. The new parts start with nothing learned."""
+    figures = {
+        name: _filled(getattr(template.ledger, name), name, archive)
+        for name in ("centres", "counts", "rewards", "errors", "level")
+    }
+    ledger = Ledger(**figures, misses=figures["errors"].min(keepdims=True))
+    ledger.check_against(template.ledger)
+    linear = _filled(template.linear, "linear", archive)
+    scaler = _filled(template.scaler, "scaler", archive)
+    return template._replace(linear=linear, scaler=scaler, ledger=ledger)
 
 
 def _filled(template: Any, path: str, archive: zipfile.ZipFile, any_length: bool = False) -> Any:

@@ -34,7 +34,7 @@ def encode(
     columns, starts = _run_of(len(values))
     ids = _ids(arms)
     item_keys, item_features, pool_items, pool_starts = _pool(ids)
-    if with_features:
+    if needs_features or (with_features and any(type(arm) is not str for arm in arms)):
         added, keys, item_features = _add_arm_features(keys, arms, needs_features)
         names = [*names, *added]
     rewards = _NO_REWARD if reward is None else np.array([reward])

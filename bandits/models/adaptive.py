@@ -4,45 +4,45 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bandits.arrays import Offsets, Vector, enlarged
+from bandits.arrays import Matrix
 from bandits.batch import Batch
-from bandits.jit import inline, method
+from bandits.jit import index_at, inline, method
 from bandits.key_index import KeyIndex, place_of
 from bandits.models.base import Axis, Size
+from bandits.models.curves import Curves
 from bandits.models.disjoint import Disjoint
+from bandits.models.ledger import CONSTANT_RIDGE, RIDGES, Ledger, share_of
+from bandits.models.pooled import Pooled
 from bandits.models.scaler import Scaler
+from bandits.point import Point
 from bandits.solvers.ridge import Ridge
 from bandits.solvers.sampled import Sampled
 
-_RIDGES = (2.0, 20.0, 200.0, 2000.0)
-_CONSTANT_RIDGE = 30.0  # at most, since arms differ in their mean reward more than in anything else
 _WIDEST_EXACT = 1024
 _SGD_STEPS, _SGD_DEPTH = 100, 4096
-_COUNT, _MEAN, _SQUARES = range(3)
 
 
 class Adaptive(NamedTuple):
     """It keeps a regression for each λ, and follows the one whose predictions have erred least.
 
     Each arm starts from the mean reward so far, features are scaled, and the variance is in units
-    of the measured noise. When the exact method would be too wide, `standby` takes over from it.
+    of the measured noise. `curves` add to an arm's prediction, which is then averaged with that
+    of `pooled`. When the exact method would be too wide, SGD takes over from it.
     """
 
     linear: Disjoint
-    standby: Sampled  # remembers lessons for SGD to start from; empty once it has taken over
+    inherited: Matrix  # by slot and column: the exact θ when SGD took over, which SGD's adds to
+    curves: Curves
+    pooled: Pooled
     scaler: Scaler
-    centres: Vector  # by slot: the mean reward at the arm's first lesson, which its θ adds to
-    counts: Vector  # lessons, by slot
-    rewards: Vector  # their count, mean and Σ(reward − mean)²
-    errors: Vector  # Σ(reward − prediction)², by level of λ
-    level: Offsets  # one number: the level that it follows
+    ledger: Ledger
+    seed: int
 
     @classmethod
     def create(cls, seed: int) -> "Adaptive":
-        linear = Disjoint.create(Ridge.create(_RIDGES, _CONSTANT_RIDGE))
-        level = np.ones(1, np.int64)
-        figures = np.zeros(0), np.zeros(0), np.zeros(3), np.zeros(len(_RIDGES))
-        return cls(linear, _sgd(seed), Scaler.create(), *figures, level)
+        linear = Disjoint.create(Ridge.create(RIDGES, CONSTANT_RIDGE))
+        parts = Curves.create(), Pooled.create(), Scaler.create(), Ledger.create()
+        return cls(linear, np.zeros((0, 0)), *parts, seed)
 
     @property
     def is_simplified(self) -> bool:
@@ -50,147 +50,168 @@ class Adaptive(NamedTuple):
 
     @method
     def focus(self, batch: Batch, event: int) -> None:
-        _load_unscaled(self, batch, event)
-        self.scaler.rescale(self.linear.x)
+        x = self.linear.x
+        self.scaler.load(x, self.linear.features, batch, event)
+        self.curves.locate(x, self.scaler.squares)
 
     @method
     def expect(self, batch: Batch, event: int, item: int) -> float:
         """The mean alone."""
-        linear = self.linear
-        slot = linear.arms.find(batch.item_keys[item])
-        return float(_centre(self, slot) + linear.solver.mean(slot, self.level[0], linear.x))
+        slot = self.linear.arms.find(batch.item_keys[item])
+        return _prediction(self, batch, item, slot, 0.0)[0]
 
     @method
     def predict(self, batch: Batch, event: int, item: int) -> tuple[float, float]:
-        linear, key, level = self.linear, batch.item_keys[item], self.level[0]
-        slot, solver, x = linear.arms.find(key), linear.solver, linear.x
-        return self.conclude(slot, solver.mean(slot, level, x), solver.spread(slot, level, x, key))
+        linear, key = self.linear, batch.item_keys[item]
+        slot = linear.arms.find(key)
+        spread = linear.solver.spread(slot, self.ledger.level[0], linear.x, key)
+        return _prediction(self, batch, item, slot, spread)
 
     @method
     def regressions(self) -> tuple[Disjoint, int, float]:
-        return self.linear, self.level[0], 0.0
+        return self.linear, self.ledger.level[0], 0.0
 
     @method
     def conclude(self, slot: int, mean: float, spread: float) -> tuple[float, float]:
-        mean, lessons = _centre(self, slot) + mean, self.counts[slot] if slot >= 0 else 0.0
-        if slot >= 0:
-            # The prior follows the mean reward, so an arm that was dropped early gets tried again.
-            rise = self.rewards[_MEAN] - self.centres[slot]
-            mean += rise * _CONSTANT_RIDGE / (_CONSTANT_RIDGE + lessons)
-        # Until two rewards differ there is no scale, and any one prefers the least known arm.
-        overall = noise = 1.0
-        if self.rewards[_SQUARES] > 0.0:
-            overall = self.rewards[_SQUARES] / self.rewards[_COUNT]
-            noise = self.errors[self.level[0]] / self.rewards[_COUNT]
-        novelty = 2.0 * overall / (1.0 + lessons) ** 2  # buys every new arm a few tries
-        return mean, noise * spread + novelty
+        ledger = self.ledger
+        least = ledger.least_variance(slot, self.linear.arms.filled[0], 0.0)
+        return mean + ledger.prior(slot, ledger.level[0]), max(ledger.variance(slot, spread), least)
 
     @method
     def keeps_ones(self) -> bool:
-        return self.scaler.is_identity(self.linear.features.filled[0])
+        # A screen knows nothing of curves, which only a scaled feature has, or of arm features.
+        return self.pooled.worth() == 0 and self.scaler.is_identity(self.linear.features.filled[0])
 
     @method
     def ready(self, batch: Batch, event: int, item: int) -> bool:
-        linear = self.linear
-        _load_unscaled(self, batch, event)
-        if not linear.ready(batch, event, item):
-            return False
-        slot = linear.arms.find(batch.item_keys[item])
-        return len(self.standby.diagonals) == 0 or self.standby.has_room(slot, linear.x)
+        known = self.scaler.unseen[0] == 0.0 and self.pooled.knows(batch, item)
+        return known and self.linear.ready(batch, event, item)
 
     @method
     def absorb(self, batch: Batch, event: int, item: int, lesson: int) -> None:
-        linear, key, reward = self.linear, batch.item_keys[item], batch.rewards[event]
-        _load_unscaled(self, batch, event)
-        self.scaler.measure(linear.x, lesson)
-        self.scaler.rescale(linear.x)
+        linear, curves, ledger, x = self.linear, self.curves, self.ledger, self.linear.x
+        key, reward = batch.item_keys[item], batch.rewards[event]
+        self.scaler.measure(x, lesson)
+        curves.locate(x, self.scaler.squares)
         slot = linear.attend(key, lesson)
-        change = reward - self.rewards[_MEAN]
-        self.rewards[_COUNT] += 1.0
-        self.rewards[_MEAN] += change / self.rewards[_COUNT]
-        self.rewards[_SQUARES] += change * (reward - self.rewards[_MEAN])
-        if self.counts[slot] == 0.0:
-            self.centres[slot] = self.rewards[_MEAN]
-        self.counts[slot] += 1.0
-        centred = reward - self.centres[slot]
-        for level in range(len(self.errors)):
-            self.errors[level] += (centred - linear.solver.mean(slot, level, linear.x)) ** 2
-        for level in range(len(self.errors)):
-            if self.errors[level] < self.errors[self.level[0]]:
-                self.level[0] = level
-        linear.solver.observe(slot, linear.x, centred, key)
-        if len(self.standby.diagonals):
-            self.standby.remember(slot, linear.x, centred, key)
+        ledger.note_reward(slot, reward)
+
+        target, lessons = reward - _inherited(self.inherited, slot, x), ledger.counts[slot]
+        (bend, bend_spread), error = curves.bend(slot), 0.0
+        for level in range(len(ledger.errors)):
+            straight = target - ledger.prior(slot, level) - linear.solver.mean(slot, level, x)
+            ledger.errors[level] += straight * straight
+            if level == ledger.level[0]:
+                error = straight - bend
+        ledger.close_lesson(slot, error)
+
+        linear.solver.observe(slot, x, target - ledger.centres[slot], key)
+        noise, lift = ledger.noise(), reward - ledger.mean_reward()
+        curves.fit(slot, error, bend_spread, noise)
+        if self.pooled.features.filled[0] > 1:
+            self.pooled.teach(batch, item, x, lift, lift - error, lessons, noise)
 
     def indexes(self) -> dict[Axis, KeyIndex]:
         return self.linear.indexes()
 
     def cost(self, size: Size) -> int:
-        standby = 0 if self.is_simplified else self.standby.cost(size["arms"], size["features"])
-        return self.linear.cost(size) + standby + 48 * size["features"]
+        curves = self.curves.cost(size["arms"], self._curved_width(size))
+        others = self.pooled.cost(*self.pooled.shape) + self.inherited.nbytes
+        return self.linear.cost(size) + curves + others + 56 * size["features"]
 
     def resized(self, size: Size) -> "Adaptive":
-        arms, width = size["arms"], size["features"]
+        arms = size["arms"]
         return self._replace(
             linear=self.linear.resized(size),
-            standby=self.standby if self.is_simplified else self.standby.resized(arms, width),
-            scaler=self.scaler.resized(width),
-            centres=enlarged(self.centres, arms),
-            counts=enlarged(self.counts, arms),
+            curves=self.curves.resized(arms, self._curved_width(size)),
+            scaler=self.scaler.resized(size["features"]),
+            ledger=self.ledger.resized(arms),
         )
 
+    def _curved_width(self, size: Size) -> int:
+        """Under SGD, which is short of memory, no further feature gets curves."""
+        return self.curves.width if self.is_simplified else size["features"]
+
     def simplified(self, size: Size, budget: int) -> "Adaptive":
-        # A quarter of the budget is left for the lessons that `standby` remembers.
+        # A quarter of the budget is left for the lessons that SGD will draw from.
         fits = size["features"] <= _WIDEST_EXACT + 1 and self.cost(size) <= 0.75 * budget
         if fits or self.is_simplified:
             return self
         exact: Any = self.linear.solver
-        sampled = self.standby._replace(iterates=exact.thetas.copy(), thetas=exact.thetas)
-        linear = self.linear._replace(solver=sampled)
-        return self._replace(linear=linear, standby=_sgd(sampled.seed))
+        thetas = exact.thetas[self.ledger.level[0] :: len(RIDGES)].copy()
+        sampled = Sampled.create(RIDGES, self.seed, _SGD_STEPS, _SGD_STEPS, _SGD_DEPTH)
+        linear = self.linear._replace(solver=sampled.resized(*thetas.shape))
+        return self._replace(linear=linear, inherited=thetas)
+
+    @property
+    def layout(self) -> dict[str, list[int]]:
+        """The sizes that do not follow from the capacities of its indexes."""
+        inherited, pooled = list(self.inherited.shape), list(self.pooled.shape)
+        return {"inherited": inherited, "curves": [self.curves.width], "pooled": pooled}
+
+    def laid_out(self, layout: dict[str, list[int]], size: Size) -> "Adaptive":
+        """A model that has learned nothing, in that layout, to be resized to `size`."""
+        (slots, columns), (features, width) = layout["inherited"], layout["pooled"]
+        if slots > size["arms"] or max(columns, width, *layout["curves"]) > size["features"]:
+            raise ValueError("its parts are larger than the whole")
+        return self._replace(
+            inherited=np.zeros((slots, columns)),
+            curves=self.curves.resized(0, *layout["curves"]),
+            pooled=self.pooled.resized(features, width),
+        )
 
     def reserved(self, batch: Batch, event: int, item: int, budget: int) -> "Adaptive":
-        slot = place_of(self.linear.arms, batch.item_keys[item])
+        linear = self.linear
+        pooled = self.pooled.reserved(batch, item, linear.features.capacity, budget)
+        budget -= pooled.cost(*pooled.shape) - pooled.cost(*self.pooled.shape)
+        slot = place_of(linear.arms, batch.item_keys[item])
         features = batch.contexts.size_of(event) + 1 + int(np.count_nonzero(self.scaler.centres))
-        if self.is_simplified:
-            solver = self.linear.solver.reserved(slot, features, budget)
-            return self._replace(linear=self.linear._replace(solver=solver))
-        return self._replace(standby=self.standby.reserved(slot, features, budget))
-
-    def check_against(self, empty: "Adaptive") -> None:
-        varied, count = self.rewards[_SQUARES] > 0.0, self.rewards[_COUNT]
-        counted = count >= 0 and (self.counts >= 0).all() and (count > 0 or not varied)
-        if not 0 <= self.level[0] < len(self.errors) or not counted:
-            raise ValueError("its running figures are out of range")
+        solver = linear.solver.reserved(slot, features, budget)
+        return self._replace(linear=linear._replace(solver=solver), pooled=pooled)
 
     def forget(self, axis: Axis, place: int) -> None:
         self.linear.forget(axis, place)
         if axis == "arms":
-            self.counts[place] = 0.0
+            self.ledger.counts[place] = self.inherited[place : place + 1] = 0.0
+            self.curves.forget_slot(place)
         else:
-            self.scaler.forget_column(place)
-        if not self.is_simplified:
-            self.linear._replace(solver=self.standby).forget(axis, place)
+            self.inherited[:, place : place + 1] = 0.0
+            for part in (self.scaler, self.curves, self.pooled):
+                part.forget_column(place)
 
     def decay(self, keep: float, stale: int) -> None:
         self.linear.decay(keep, stale)
-        if not self.is_simplified:
-            self.linear._replace(solver=self.standby).decay(keep, stale)
-        self.counts[:] *= keep
-        self.errors[:] *= keep
-        self.rewards[[_COUNT, _SQUARES]] *= keep
+        self.curves.decay(self.linear.living_slots(stale), keep)
+        self.pooled.decay(keep)
+        self.ledger.decay(keep)
 
 
 @inline
-def _centre(model: Adaptive, slot: int) -> float:
-    return float(model.centres[slot] if slot >= 0 else model.rewards[_MEAN])
+def _prediction(
+    model: Adaptive, batch: Batch, item: int, slot: int, spread: float
+) -> tuple[float, float]:
+    """The mean and its variance, from xᵀA⁻¹x."""
+    ledger, x, worth = model.ledger, model.linear.x, model.pooled.worth()
+    level, (bend, bend_spread) = ledger.level[0], model.curves.bend(slot)
+    mean = model.linear.solver.mean(slot, level, x) + _inherited(model.inherited, slot, x) + bend
+    mean += ledger.prior(slot, level)
+    variance = ledger.variance(slot, spread + bend_spread)
+    if worth > 0.0:
+        lift, lift_spread = model.pooled.lift(batch, item, x)
+        share = share_of(worth, ledger.lessons_of(slot))
+        mean += share * (ledger.mean_reward() + lift - mean)
+        # Arms with the same features differ by 1/worth on average, and as much again by context.
+        pooled_variance = ledger.noise() * (lift_spread + 2.0 / worth)
+        variance = (1.0 - share) * (1.0 - share) * variance + share * share * pooled_variance
+    return mean, max(variance, ledger.least_variance(slot, model.linear.arms.filled[0], worth))
 
 
 @inline
-def _load_unscaled(model: Adaptive, batch: Batch, event: int) -> None:
-    model.scaler.include_centred(model.linear.x)
-    model.linear.focus(batch, event)
-
-
-def _sgd(seed: int) -> Sampled:
-    return Sampled.create(_RIDGES, seed, _SGD_STEPS, _SGD_STEPS, _SGD_DEPTH)
+def _inherited(thetas: Matrix, slot: int, x: Point) -> float:
+    total = 0.0
+    if 0 <= slot < len(thetas):
+        for place in range(x.size[0]):
+            column = index_at(x.columns, place)
+            if column < thetas.shape[1]:
+                total += x.values[place] * thetas[slot, column]
+    return total

@@ -7,12 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandits.arrays import Offsets, Vector, enlarged
-from bandits.jit import inline, method
+from bandits.batch import Batch
+from bandits.jit import index_at, inline, method
+from bandits.key_index import KeyIndex
 from bandits.point import Point
 
-_CLIP = 6.0  # so that an outlier, or a feature that drifts, counts for no more than a large value
+CLIP = 6.0  # so that an outlier, or a feature that drifts, counts for no more than a large value
 _RARE, _COMMON = 0.1, 0.3  # shares of lessons with a feature, between which centring fades in
 _ASSUMED_ABSENCES = 20  # of a feature that turns up late, so that one sighting is not "always"
+_BY_COLUMN = "counts", "means", "squares", "firsts", "centres", "factors", "unscaled"
 
 
 class Scaler(NamedTuple):
@@ -29,16 +32,21 @@ class Scaler(NamedTuple):
     centres: Vector
     factors: Vector
     centred: NDArray[np.uint64]  # as `Point.marks`
+    # Working space, for the x that was last loaded:
+    unscaled: Vector
+    unseen: Vector  # as `Point.unseen`
 
     @classmethod
     def create(cls) -> "Scaler":
         counts, means, squares, centres, factors = (np.zeros(1) for _ in range(5))
         firsts, centred = np.zeros(1, np.int64), np.zeros(1, np.uint64)
-        return cls(counts, means, squares, firsts, centres, factors, centred)
+        return cls(
+            counts, means, squares, firsts, centres, factors, centred, np.zeros(1), np.zeros(1)
+        )
 
     def resized(self, width: int) -> "Scaler":
-        by_column = {name: enlarged(getattr(self, name), width) for name in self._fields[:-1]}
-        return Scaler(**by_column, centred=enlarged(self.centred, width // 64 + 1))
+        by_column = {name: enlarged(getattr(self, name), width) for name in _BY_COLUMN}
+        return self._replace(**by_column, centred=enlarged(self.centred, width // 64 + 1))
 
     def check_against(self, empty: "Scaler") -> None:
         marks = np.unpackbits(self.centred.view(np.uint8), bitorder="little")
@@ -46,28 +54,36 @@ class Scaler(NamedTuple):
             raise ValueError("its scales are out of order")
 
     def forget_column(self, column: int) -> None:
-        for array in self[:-1]:
-            array[column] = 0
+        for name in _BY_COLUMN:
+            getattr(self, name)[column] = 0
         self.centred[column // 64] &= ~np.uint64(1 << column % 64)
 
     @method
     def is_identity(self, width: int) -> bool:
+        """Whether every feature so far has been 0 or ±1, and so stays as it is."""
         changed = 0
         for column in range(1, width):
             changed += (self.centres[column] != 0.0) | (self.factors[column] != 1.0)
+            changed += self.squares[column] != 0.0
         return changed == 0
 
     @method
-    def include_centred(self, x: Point) -> None:
-        """Before x is loaded: have it hold every centred feature, since 0 is then a value too."""
+    def load(self, x: Point, index: KeyIndex, batch: Batch, event: int) -> None:
+        """Make x the event's scaled context. A feature that no lesson has had is left out."""
+        # It holds every centred feature, since 0 is then a value too.
         for word in range(len(self.centred)):
             x.marks[word] = self.centred[word]
+        x.load_context(index, batch, event)
+        self.unseen[0], x.unseen[0] = x.unseen[0], 0.0
+        for place in range(1, x.size[0]):
+            self.unscaled[place] = x.values[place]
+            x.values[place] = _scaled(self, index_at(x.columns, place), x.values[place])
 
     @method
     def measure(self, x: Point, lesson: int) -> None:
-        """Take in an x that is not yet scaled."""
+        """Take in the x that was last loaded, and scale it anew."""
         for place in range(1, x.size[0]):
-            column, value = x.columns[place], x.values[place]
+            column, value = index_at(x.columns, place), self.unscaled[place]
             if value != 0.0:
                 if self.counts[column] == 0.0:
                     self.firsts[column] = lesson
@@ -75,16 +91,13 @@ class Scaler(NamedTuple):
                 change = value - self.means[column]
                 self.means[column] += change / self.counts[column]
                 self.squares[column] += change * (value - self.means[column])
-            _settle(self, np.uint64(column), lesson)
+            _settle(self, column, lesson)
+            x.values[place] = _scaled(self, column, value)
 
-    @method
-    def rescale(self, x: Point) -> None:
-        """A feature that no lesson has had has no known scale, and is left out."""
-        x.unseen[0] = 0.0
-        for place in range(1, x.size[0]):
-            column = x.columns[place]
-            value = (x.values[place] - self.centres[column]) * self.factors[column]
-            x.values[place] = max(-_CLIP, min(value, _CLIP))
+
+@inline
+def _scaled(scaler: Scaler, column: np.uint64, value: float) -> float:
+    return float(max(-CLIP, min((value - scaler.centres[column]) * scaler.factors[column], CLIP)))
 
 
 @inline

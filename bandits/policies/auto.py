@@ -30,3 +30,7 @@ class Auto(Settings):
 
     def build(self, seed: int) -> tuple[Rule, Model]:
         return Optimism(_KAPPA), Adaptive.create(seed)
+
+    @property
+    def reads_arm_features(self) -> bool:
+        return True

@@ -39,6 +39,10 @@ class SquareCb(Settings):
         return Prediction(), Adaptive.create(seed)
 
     @property
+    def reads_arm_features(self) -> bool:
+        return True
+
+    @property
     def chooser(self) -> Chooser:
         return InverseGaps(self.gamma, (self.half_life or math.inf) / math.log(2))
 

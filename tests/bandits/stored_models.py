@@ -21,7 +21,7 @@ SPECS = {
     "thompson": ("thompson:model=shared", None),
     "sa": ("flinucb-sa", None),
     "auto": ("auto", None),
-    "auto by SGD": ("auto", Limits(memory_mb=0.02)),
+    "auto by SGD": ("auto", Limits(memory_mb=0.016)),
 }
 LEARNERS = ("linear", "tree", "boosted")
 

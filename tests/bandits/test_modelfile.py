@@ -74,6 +74,19 @@ def test_an_index_out_of_range_is_refused_before_a_kernel_sees_it(name):
         load(rewritten(saved("flinucb-sa"), f"{name}.npy", shifted))
 
 
+@pytest.mark.parametrize(
+    "name", ["ledger/level", "pooled/level", "pooled/features/filled", "curves/knots"]
+)
+def test_autos_figures_out_of_range_are_refused(name):
+    def shifted(member):
+        buffer = io.BytesIO()
+        np.save(buffer, np.load(io.BytesIO(member)) - 10**6)
+        return buffer.getvalue()
+
+    with pytest.raises(InputError, match="damaged"):
+        load(rewritten(saved("auto"), f"{name}.npy", shifted))
+
+
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("version-*.zip")), ids=lambda path: path.stem)
 @pytest.mark.parametrize("name", SPECS)
 def test_files_of_every_release_still_open(path, name):
@@ -84,7 +97,9 @@ def test_files_of_every_release_still_open(path, name):
         )
     scores = policy.decide(CONTEXT, expected["arms"], event=1).scores
     assert policy.lessons == 40
-    assert scores == pytest.approx(expected["scores"], rel=1e-9)
+    # That `auto` misjudged its prior. `test_archive.py` checks that all it learned is kept.
+    if (path.stem, name[:4]) != ("version-1", "auto"):
+        assert scores == pytest.approx(expected["scores"], rel=1e-9)
 
 
 @pytest.mark.parametrize("learner", LEARNERS)

@@ -1,6 +1,8 @@
 import numpy as np
+import pytest
 
 from bandits import Limits, create, load
+from benchmarks import problems
 from replay.simulate import World
 
 
@@ -43,3 +45,65 @@ def test_as_a_reward_model_it_predicts_from_earlier_events_only():
     one, other = (create("auto").predict_then_learn(batch) for batch in (events.batch, changed))
     assert np.array_equal(one[: 3 * 201], other[: 3 * 201])
     assert (other[-3:] > one[-3:] + 0.1).all()
+
+
+def earned(spec, log):
+    [events] = log
+    return events.rewards[create(spec).replay(events.batch).matched].mean()
+
+
+@pytest.mark.slow
+def test_seldom_abandons_the_best_of_three_close_arms():
+    abandoned = 0
+    for seed in range(100):
+        [events] = problems.close_arms(seed)
+        chosen = events.shown[create("auto", seed).replay(events.batch).matched]
+        abandoned += np.mean(chosen[len(chosen) // 2 :] == 2) < 0.1
+    assert abandoned <= 5
+
+
+def test_a_click_on_the_very_first_lesson_is_not_held_against_its_arm():
+    policy = create("auto")
+    for lesson in range(200):
+        policy.learn({}, "first", lesson % 20 == 0)
+        policy.learn({}, "second", lesson % 20 == 19)
+    scores = policy.scores({}, ["first", "second"])
+    assert scores["first"] == pytest.approx(scores["second"], abs=0.005)
+
+
+@pytest.mark.parametrize("spec", ["auto", "auto:half_life=10000"])
+def test_learns_that_the_middle_of_a_range_differs_from_its_ends(spec):
+    assert earned(spec, problems.middle_aged(0)) > 0.85 * 0.1
+
+
+def test_follows_several_turns_of_a_skewed_feature():
+    random = np.random.default_rng(0)
+    spent = random.lognormal(3, 0.7, 20_000)
+    is_odd = np.digitize(spent, [12, 20, 35]) % 2 == 1
+    log = problems.logged(random, spent[:, None], np.column_stack([is_odd, ~is_odd]))
+    assert earned("auto", log) > 0.85
+
+
+@pytest.mark.parametrize("features", [{"appeal": 0.5}, {"appeal": 0.0, "taste": 0.5}])
+def test_arm_features_give_short_lived_articles_a_start(features):
+    log = problems.short_lived(0, **features)
+    assert earned("auto", log) > 1.2 * earned("linucb:kappa=0.5,ridge=300", log)
+
+
+def test_judges_arms_that_it_never_saw_by_their_features_in_any_units():
+    def article(name, words):
+        return {"id": name, "features": {"words": words}}
+
+    random, policy = np.random.default_rng(0), create("auto")
+    for number, words in enumerate(random.uniform(200, 2000, 1000)):
+        policy.learn({}, article(number // 10, words), random.random() < words / 4000)
+    scores = load(policy.to_bytes()).scores({}, [article("short", 400), article("long", 1800)])
+    assert scores["long"] - scores["short"] > 0.15
+
+
+def test_arm_features_that_never_repeat_take_bounded_room():
+    policy = create("auto", limits=Limits(memory_mb=0.1))
+    for lesson in range(1500):
+        policy.learn({"x": lesson % 7}, {"id": "a", "features": {"tag": str(lesson)}}, lesson % 2)
+    assert policy.nbytes < 0.1 * 2**20
+    assert load(policy.to_bytes()).to_bytes() == policy.to_bytes()
