@@ -42,6 +42,7 @@ class Config(BaseSettings):
     allowed_hosts: Annotated[tuple[str, ...], NoDecode] = ()
 
     retention_days: float | None = Field(None, gt=0, le=36_500)
+    version_minutes: float = Field(60, gt=0, le=10**7)
     logs_dir: DirectoryPath | None = None
     cluster: str | None = None
     cluster_dir: DirectoryPath | None = None
@@ -57,6 +58,8 @@ class Config(BaseSettings):
     max_features: Positive = 5000
     # A snapshot is one value in the database, and both databases stop at 1 GB.
     max_policy_mb: int = Field(256, ge=1, le=900)
+    max_versions: int = Field(50, ge=2)
+    max_versions_mb: Positive = 1024
     max_upload_mb: Positive = 2048
     max_unpacked_mb: Positive = 32_768
     max_stored_logs_mb: Positive = 20_480

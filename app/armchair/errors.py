@@ -43,6 +43,10 @@ class Unstorable(Refusal):
     status = 422
 
 
+class OutOfRange(Refusal):
+    status = 422
+
+
 class Busy(Refusal):
     status = 429
 

@@ -29,6 +29,9 @@ from bandits.spec import parse
 
 A = TypeVar("A", bound=ArmLike)
 
+TUNABLE_KEYS = ("kappa", "epsilon", "scale", "gamma", "arm")
+"""The keys that can change without making what was learned wrong."""
+
 _ONLY_EVENT = np.zeros(1, np.int64)
 _MADE_UP_ARMS = [{"id": name, "features": {name: 1.0}} for name in "abc"]
 
@@ -213,6 +216,19 @@ class CompiledPolicy:
         """Add to `warnings`, once for a topic. It is saved with the model."""
         with self._lock:
             self._learner.warnings.setdefault(topic, text)
+
+    def retuned(self, settings: Settings) -> Self:
+        """A copy that has learned the same, and differs in keys that only bear on choosing."""
+        ours = self.settings.model_dump()
+        for key, value in settings.model_dump().items():
+            if value != ours.get(key) and key not in TUNABLE_KEYS:
+                raise InputError(
+                    f"{key}: what was learned depends on it, so it cannot change. "
+                    "Create a new policy."
+                )
+        copy = self.from_bytes(self.to_bytes())
+        copy._learner.settings = settings
+        return self.from_bytes(copy.to_bytes())  # Reading builds the rule from the settings.
 
     def warm_up(self) -> None:
         """Compile or load the kernels that serving needs, so that no request waits for them."""

@@ -52,8 +52,8 @@ def history(periods: Sequence[Period]) -> History | None:
 
 
 def _mean_reward(periods: Sequence[Period]) -> float | None:
-    learned = sum(period.learned for period in periods)
-    return sum((each.ctr or 0) * each.learned for each in periods) / learned if learned else None
+    outcomes = sum(period.outcomes for period in periods)
+    return sum((each.ctr or 0) * each.outcomes for each in periods) / outcomes if outcomes else None
 
 
 def _length(seconds: int) -> str:

@@ -10,7 +10,15 @@ from armchair.api import prefix, problems
 from armchair.api.access import PUBLIC_FOLDER, Access
 from armchair.api.guard import Guard
 from armchair.api.metrics import Metrics
-from armchair.api.routes import decisions, logs, operations, personalizer, policies, replays
+from armchair.api.routes import (
+    decisions,
+    going_live,
+    logs,
+    operations,
+    personalizer,
+    policies,
+    replays,
+)
 from armchair.config import Config
 from armchair.service import Service
 from bandits.version import VERSION
@@ -33,7 +41,7 @@ def create_app(config: Config) -> Guard:
     api.state.service = service
     api.state.access = Access(config)
     api.state.metrics = Metrics(service)
-    for routes in (policies, decisions, logs, replays, operations):
+    for routes in (policies, decisions, going_live, logs, replays, operations):
         api.include_router(routes.router)
     documented, *others = personalizer.PREFIXES
     api.include_router(personalizer.router, prefix=documented)

@@ -5,8 +5,11 @@ import contextlib
 from collections.abc import AsyncIterator
 
 from armchair.config import Config
+from armchair.errors import Unavailable
 from armchair.service.background import Background
+from armchair.service.challengers import Challengers
 from armchair.service.decisions import Decisions
+from armchair.service.erasure import Erasure
 from armchair.service.gateway import Gateway
 from armchair.service.housekeeping import Housekeeper
 from armchair.service.logs import Logs
@@ -14,6 +17,7 @@ from armchair.service.policies import Policies
 from armchair.service.registry import Registry
 from armchair.service.replays import Replays
 from armchair.service.runner import Runner
+from armchair.service.versions import Versions
 from armchair.service.warning_log import WarningLog
 from armchair.service.wide import WideLane
 from armchair.service.writer import Writer
@@ -34,7 +38,10 @@ class Service:
         self._writer = Writer(self.store)
         self._runner = Runner(config, self.store)
         self.wide = WideLane()
-        self.policies = Policies(config, self.store, self._registry)
+        self.versions = Versions(config, self.store, self._registry)
+        self.policies = Policies(config, self.store, self._registry, self.versions)
+        self.challengers = Challengers(self.store, self._registry, self.versions)
+        self.erasure = Erasure(self.store, self._registry)
         self.decisions = Decisions(config, self.store, self._registry, self._writer, self.wide)
         self.logs = Logs(config, self.store)
         self.replays = Replays(config, self.store, self.policies, self._runner)
@@ -47,9 +54,13 @@ class Service:
         try:
             await asyncio.to_thread(migrate, self.store.database)
             await self._registry.load_all()
+            with contextlib.suppress(Unavailable):  # A server must start on a full disk too.
+                await self.versions.keep_due()
             background.start(self._writer.run())
             background.repeat(FOLLOW_SECONDS, self._registry.follow)
             background.repeat(FOLLOW_SECONDS, self.decisions.close_due)
+            background.repeat(0.5, self.challengers.advance_all)
+            background.repeat(1, self.versions.keep_due)
             background.repeat(1, housekeeper.take_snapshots)
             background.repeat(1, housekeeper.follow_clock)
             background.repeat(1, WarningLog(self.store, self._registry).update)

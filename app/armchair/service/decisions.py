@@ -11,6 +11,7 @@ import orjson
 
 from armchair.config import Config
 from armchair.errors import Conflict, NotFound
+from armchair.service import split
 from armchair.service.gateway import Gateway
 from armchair.service.registry import Registry
 from armchair.service.wide import WideLane, is_wide
@@ -18,10 +19,9 @@ from armchair.service.writer import Writer
 from armchair.store import clock, lessons
 from armchair.store.events import Event
 from armchair.store.lessons import Report
-from armchair.store.names import PRINTABLE
+from armchair.store.names import PRINTABLE, check_id
 from bandits.errors import InputError
 from bandits.features import checked_number, flatten
-from bandits.policy import Decision
 
 _CLOSED_AT_ONCE = 500
 _SLIGHT = clock.SECOND // 10
@@ -40,6 +40,8 @@ class Choice(NamedTuple):
     runtime_ms: float
     probabilities: Sequence[float]
     """Each arm's, in the order given. Empty unless a ranking was asked for."""
+    policy: str
+    """The one that chose: the policy that was asked, or its challenger."""
 
 
 class Decisions:
@@ -60,6 +62,7 @@ class Decisions:
         arms: Sequence[Any],
         event_id: str | None = None,
         *,
+        user: str | None = None,
         ranking: bool = False,
         deferred: bool = False,
     ) -> Choice:
@@ -73,32 +76,41 @@ class Decisions:
         if event_id is None:
             # Ids that rise with time are added at the end of the index, which is cheap.
             event_id = f"{now:014x}{random.getrandbits(72):018x}"
-        elif not PRINTABLE.fullmatch(event_id):
-            raise InputError("event_id: expected 1 to 256 characters, and no control character.")
+        else:
+            check_id(event_id, "event_id")
+        if user is not None:
+            check_id(user, "user")
 
         sent = {"context": context, "arms": arms}
         request = orjson.dumps(sent | {"deferred": deferred} if ranking else sent)
-        serving, model, key = live.serving, live.model, _draw_key(event_id)
-        paired = model.settings.needs_arm_features
+        serving, asked = live.serving, (context, arms, _draw_key(event_id))
+        trial, rival = live.record.running_trial, self._registry.challenger_of(live)
+        challenged = trial is not None and split.place(trial, user, event_id)[0]
+        paired = live.model.settings.needs_arm_features or (
+            rival is not None and rival.model.settings.needs_arm_features
+        )
 
-        def decide() -> tuple[Decision, float]:
+        def decide() -> tuple[split.Served, float]:
             _check_arms(context, arms, self._max_pool, paired)
             started = time.perf_counter_ns()
-            decision = model.decide(context, arms, serving.explore, key)
-            return decision, (time.perf_counter_ns() - started) / 1e6
+            if trial and rival:
+                served = split.serve_in_trial(live, rival, trial.share, challenged, asked)
+            else:
+                served = split.serve(live, *asked)
+            return served, (time.perf_counter_ns() - started) / 1e6
 
         if is_wide(request, paired):
-            decision, runtime_ms = await self._lane.run(decide)
+            (chooser, version, decision), runtime_ms = await self._lane.run(decide)
             if not is_wide(orjson.dumps(context)):
-                live.features.see(context)
+                chooser.features.see(context)
             now = self._next_moment()  # Its wait for a reward starts after its wait for a turn.
         else:
-            decision, runtime_ms = decide()
+            (chooser, version, decision), runtime_ms = decide()
             self._lane.note_narrow()
-            live.features.see(context)
+            chooser.features.see(context)
 
         probabilities = decision.probabilities if ranking else ()
-        scores = decision.scores
+        scores, summed = decision.scores, serving.rewards == "sum"
         event = Event(
             event_id,
             live.record.id,
@@ -108,30 +120,48 @@ class Decisions:
             decision.probability,
             runtime_ms,
             serving.default_reward,
-            serving.default_reward is not None,
+            serving.default_reward is not None or summed,
             not deferred,
             None,
             None,
             request,
             struct.pack(f"<{len(scores) + len(probabilities)}d", *scores.values(), *probabilities),
+            chooser.record.id,
+            version,
+            None if chooser is live else chooser.record.name,
+            user,
+            trial.id if trial and rival else None,
+            b"[]" if summed else None,
         )
         try:
             stored = await self._writer.add(event)
         except NotFound:  # Another replica deleted the policy, and may have created it anew.
             await self._registry.caught_up(name)
             return await self.choose(
-                name, context, arms, event_id, ranking=ranking, deferred=deferred
+                name, context, arms, event_id, user=user, ranking=ranking, deferred=deferred
             )
         if stored is not event:
-            return _repeat(stored, event, list(scores))
-        return Choice(event_id, decision.arm, event.probability, scores, runtime_ms, probabilities)
+            return _repeat(stored, event, list(scores), name)
+        return Choice(
+            event_id,
+            decision.arm,
+            event.probability,
+            scores,
+            runtime_ms,
+            probabilities,
+            chooser.record.name,
+        )
 
     async def uses_arm_features(self, name: str) -> bool:
-        return (await self._registry.ready(name)).model.settings.reads_arm_features
+        live = await self._registry.ready(name)
+        sides = live, self._registry.challenger_of(live)
+        return any(side.model.settings.reads_arm_features for side in sides if side)
 
-    async def reward(self, event_id: str, reward: float) -> None:
+    async def reward(self, event_id: str, reward: float, reward_id: str | None = None) -> None:
         """Return once the reward is durable and, if it is learned on arrival, learned here."""
-        await self._report(event_id, checked_number(reward, "reward"))
+        if reward_id is not None:
+            check_id(reward_id, "id")
+        await self._report(event_id, checked_number(reward, "reward"), reward_id)
 
     async def activate(self, event_id: str) -> None:
         await self._report(event_id, None)
@@ -151,10 +181,12 @@ class Decisions:
         self._latest = self._latest + 1 if 0 <= self._latest - now < _SLIGHT else now
         return self._latest
 
-    async def _report(self, event_id: str, reward: float | None) -> None:
+    async def _report(
+        self, event_id: str, reward: float | None, reward_id: str | None = None
+    ) -> None:
         if not PRINTABLE.fullmatch(event_id):
             raise NotFound("event_id: no event can have this id.")
-        event = await self._writer.report(Report(event_id, reward, clock.now()))
+        event = await self._writer.report(Report(event_id, reward, clock.now(), reward_id))
         await self._registry.teach([event])
 
 
@@ -164,20 +196,28 @@ def _draw_key(event_id: str) -> int:
     return int.from_bytes(digest, "little", signed=True)
 
 
-def _repeat(stored: Event, sent: Event, arms: list[str]) -> Choice:
+def _repeat(stored: Event, sent: Event, arms: list[str], name: str) -> Choice:
     """The answer that the first request with this id got."""
     same_request = stored.request == sent.request or (
         orjson.loads(stored.request) == orjson.loads(sent.request)
     )
-    if stored.policy_id != sent.policy_id or not same_request:
+    if (stored.policy_id, stored.user_id) != (sent.policy_id, sent.user_id) or not same_request:
         raise Conflict(
-            f'event_id: "{sent.event_id}" was used for another policy, context or arms. '
+            f'event_id: "{sent.event_id}" was used for another policy, user, context or arms. '
             "Give each decision an id of its own."
         )
     numbers = struct.unpack(f"<{len(stored.numbers) // 8}d", stored.numbers)
     scores = dict(zip(arms, numbers, strict=False))
     arm, probabilities = arms[stored.choice], numbers[len(arms) :]
-    return Choice(sent.event_id, arm, stored.probability, scores, stored.runtime_ms, probabilities)
+    return Choice(
+        sent.event_id,
+        arm,
+        stored.probability,
+        scores,
+        stored.runtime_ms,
+        probabilities,
+        stored.challenger or name,
+    )
 
 
 def _check_arms(context: Any, arms: Sequence[Any], max_pool: int, paired: bool) -> None:

@@ -20,6 +20,7 @@ def export(
     now = clock.now()
     with database.reading() as connection:
         newest = events.newest(connection, policy_id)
+        name = next((r.name for r in policies.every(connection) if r.id == policy_id), "")
     end = newest.time + 1 if newest else 0  # Not the present: the clock may have been set back.
     after, end = (since or 0, ""), end if until is None else min(until, end)
     while True:
@@ -30,7 +31,7 @@ def export(
         if not page:
             return
         after = (page[-1].time, page[-1].event_id)
-        yield b"".join(_line(event) for event in page if _belongs(event, now))
+        yield b"".join(_line(event, name) for event in page if _belongs(event, now))
 
 
 def settled_until(database: Database, policy_id: int) -> tuple[int, str | None]:
@@ -56,16 +57,19 @@ def _belongs(event: Event, now: int) -> bool:
     return event.active and (not event.waiting or event.deadline <= now)
 
 
-def _line(event: Event) -> bytes:
+def _line(event: Event, name: str) -> bytes:
     request = orjson.loads(event.request)
-    arm = request["arms"][event.choice]
     record = {
         "event_id": event.event_id,
         "time": clock.to_datetime(event.time),
         "context": request["context"],
         "arms": request["arms"],
-        "arm": str(arm["id"] if isinstance(arm, dict) else arm),
+        "arm": events.arm_id(request["arms"][event.choice]),
         "probability": event.probability,
         "reward": event.outcome,
     }
+    if event.version is not None:
+        record |= {"policy": event.challenger or name, "version": event.version}
+    if event.user_id is not None:
+        record["user"] = event.user_id
     return orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE | orjson.OPT_UTC_Z)

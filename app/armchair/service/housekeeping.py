@@ -69,9 +69,8 @@ class Housekeeper:
             await self._store.free(files.delete_chunks, orphans)
         if self._retention:
             for live in self._registry.by_name.values():
-                saved = await self._store.read(policies.snapshot_lesson, live.record.id)
                 before = now - self._retention
-                await self._drain(events.expire, live.record.id, _ROWS_AT_ONCE, before, now, saved)
+                await self._drain(events.expire, live.record.id, _ROWS_AT_ONCE, before, now)
         await asyncio.to_thread(self._store.database.keep_reserve)
         if time.monotonic() > self._next_slow_round:
             await self._store.free(files.delete_unfinished_logs, now - clock.HOUR)

@@ -38,6 +38,7 @@ class LivePolicy:
         self.record = record
         self.serving = Serving(**record.serving)
         self.ready = False
+        self.version = record.version
         self.lesson = 0
         self.snapshot_lesson = 0
         self.snapshot_time = time.monotonic()
@@ -53,6 +54,8 @@ class LivePolicy:
             self.serving = Serving(**record.serving)
         if record.revision != self.record.revision:
             self.fault = None
+        if record.revision == self._revision:  # Otherwise the model in use is still the old one.
+            self.version = record.version
         self.record = record
 
     @property
@@ -91,9 +94,13 @@ class LivePolicy:
             self.ready = True
 
     async def snapshot(self) -> Snapshot:
+        return (await self.counted_snapshot())[0]
+
+    async def counted_snapshot(self) -> tuple[Snapshot, int]:
+        """With the number of lessons that the model holds."""
         async with self._lock:
             model = await asyncio.to_thread(self.model.to_bytes)
-            return Snapshot(self.record.id, self._revision, self.lesson, model)
+            return Snapshot(self.record.id, self._revision, self.lesson, model), self.model.lessons
 
     async def _load(self) -> None:
         if self.fault and time.monotonic() - self._fault_time < _RETRY_SECONDS:
@@ -114,7 +121,7 @@ class LivePolicy:
         self._rewards = RewardWatch(
             [*filter(None, (outcome for _, outcome in earlier))][:REWARDS_KEPT]
         )
-        self._revision, self.fault = snapshot.revision, None
+        self._revision, self.version, self.fault = snapshot.revision, self.record.version, None
         self.lesson = self.snapshot_lesson = snapshot.lesson
 
     async def _learn(self, events: Sequence[Event]) -> None:

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from datetime import datetime
 from typing import Any
 
@@ -16,8 +16,16 @@ from armchair.service import statistics
 from armchair.service.export import export
 from armchair.service.gateway import Gateway
 from armchair.service.registry import Registry
-from armchair.service.shapes import AS_PERSONALIZER_DID, Period, PolicyState, Serving
-from armchair.store import clock, events, policies
+from armchair.service.shapes import (
+    AS_PERSONALIZER_DID,
+    ArmState,
+    Change,
+    Period,
+    PolicyState,
+    Serving,
+)
+from armchair.service.versions import Versions
+from armchair.store import changes, clock, events, policies
 from armchair.store.names import check_policy_name
 from bandits import spec
 from bandits.engine.compiled import CompiledPolicy
@@ -26,10 +34,13 @@ logger = logging.getLogger("armchair")
 
 
 class Policies:
-    def __init__(self, config: Config, store: Gateway, registry: Registry) -> None:
+    def __init__(
+        self, config: Config, store: Gateway, registry: Registry, versions: Versions
+    ) -> None:
         self._config = config
         self._store = store
         self._registry = registry
+        self._versions = versions
         self._limits = bandits.Limits(
             arms=config.max_arms,
             features=config.max_features,
@@ -44,7 +55,9 @@ class Policies:
         def write(connection: Connection, model: CompiledPolicy) -> bool:
             existing = self._hold(connection, name)
             if existing is None:
-                _save(connection, name, model, model.to_bytes(), serving)
+                self._versions.install(
+                    connection, name, model, model.to_bytes(), serving, "creation", "Created"
+                )
                 return True
             if spec.validate(existing.settings) != settings or (
                 Serving(**existing.serving).model_dump() != serving.model_dump()
@@ -63,7 +76,12 @@ class Policies:
         return created
 
     async def install(
-        self, name: str, model_file: bytes, serving: Serving, replace: bool = False
+        self,
+        name: str,
+        model_file: bytes,
+        serving: Serving,
+        replace: bool = False,
+        cause: str = "upload",
     ) -> bool:
         """Serve a trained model. False if it replaced another.
 
@@ -77,6 +95,8 @@ class Policies:
                 f"{self._config.max_policy_mb:,}. Raise ARMCHAIR_MAX_POLICY_MB."
             )
         snapshot = await asyncio.to_thread(model.to_bytes)
+        if replace:
+            await self._versions.keep_outgoing(name)
 
         def write(connection: Connection) -> bool:
             existing = self._hold(connection, name)
@@ -88,24 +108,27 @@ class Policies:
             # Personalizer's clients report clicks alone, so its policy needs a default reward.
             usual = AS_PERSONALIZER_DID if name == self._config.personalizer_policy else Serving()
             kept = existing.serving if existing else usual.given()
-            _save(connection, name, model, snapshot, Serving(**kept | serving.given()))
+            merged, text = Serving(**kept | serving.given()), cause.capitalize()
+            self._versions.install(connection, name, model, snapshot, merged, cause, text)
             return existing is None
 
-        created = await self._store.write_model(len(snapshot), write)
+        created = await self._store.write_model(2 * len(snapshot), write)
         await self._registry.caught_up(name)
         details = {"policy": name, "spec": model.settings.spec, "replaced": not created}
         logger.info("model installed", extra=details)
         return created
 
-    async def adjust(self, name: str, serving: Serving) -> None:
-        """Change what `serving` states, for decisions from now on."""
-
-        def write(connection: Connection) -> None:
-            if record := next((r for r in policies.hold(connection) if r.name == name), None):
-                policies.set_serving(connection, record.id, record.serving | serving.given())
-
-        await self._store.write(write)
-        await self._registry.current(name)
+    async def adjust(
+        self, name: str, serving: Serving, keys: Mapping[str, Any] | None = None
+    ) -> None:
+        """Change what `serving` states, and `keys` such as kappa. What was learned stays."""
+        if keys:
+            while not await self._retune(name, serving, keys):
+                pass
+            await self._registry.caught_up(name)
+        else:
+            await self._store.write(_adjust, (await self._registry.current(name)).record, serving)
+            await self._registry.refresh()
 
     async def delete(self, name: str) -> None:
         """Delete a policy, what it learned and its log."""
@@ -137,6 +160,19 @@ class Policies:
         start = clock.from_datetime(since) if since else 0
         return await self._store.read(statistics.history, live.record.id, start)
 
+    async def arms(self, name: str) -> list[ArmState]:
+        """Over the latest decisions, the most shown first."""
+        live = await self._registry.current(name)
+        return await self._store.read(statistics.arms, live.record.id)
+
+    async def changes(self, name: str) -> list[Change]:
+        """What was done to the policy, oldest first."""
+        live = await self._registry.current(name)
+        return [
+            Change(time=clock.to_datetime(time), kind=kind, text=text)
+            for time, kind, text in await self._store.read(changes.every, live.record.id)
+        ]
+
     async def model_file(self, name: str) -> bytes:
         live = await self._registry.caught_up(name)
         return (await live.snapshot()).model
@@ -149,6 +185,32 @@ class Policies:
         start, end = (clock.from_datetime(moment) if moment else None for moment in (since, until))
         return self._store.stream(export(self._store.database, live.record.id, start, end))
 
+    async def _retune(self, name: str, serving: Serving, keys: Mapping[str, Any]) -> bool:
+        """False if the model was replaced or saved meanwhile, so that nothing was changed."""
+        live = await self._registry.caught_up(name)
+        snapshot = await live.snapshot()
+        model = await asyncio.to_thread(bandits.load, snapshot.model)
+        settings = spec.validate(model.settings.model_dump() | dict(keys))
+        if settings == model.settings:
+            await self._store.write(_adjust, live.record, serving)
+            return True
+        model = await asyncio.to_thread(model.retuned, settings)
+        file = await asyncio.to_thread(model.to_bytes)
+        await self._versions.keep_outgoing(name)
+
+        def write(connection: Connection) -> bool:
+            record = policies.hold_one(connection, live.record)
+            saved = policies.snapshot_lesson(connection, record.id, lock=True)
+            if record.revision != snapshot.revision or saved > snapshot.lesson:
+                return False
+            merged, cause = _adjust(connection, record, serving), ("settings", "Retuned")
+            self._versions.install(
+                connection, name, model, file, merged, *cause, record.inherited, snapshot.lesson
+            )
+            return True
+
+        return await self._store.write_model(2 * len(file), write)
+
     def _hold(self, connection: Connection, name: str) -> policies.Record | None:
         """The policy of this name if there is one. Otherwise, check that there is room for it."""
         records = {record.name: record for record in policies.hold(connection)}
@@ -160,15 +222,15 @@ class Policies:
         return records.get(name)
 
 
-def _save(
-    connection: Connection, name: str, model: CompiledPolicy, snapshot: bytes, serving: Serving
-) -> None:
-    settings, inherited = model.settings.model_dump(mode="json"), model.lessons
-    policies.save(
-        connection,
-        name,
-        snapshot,
-        settings=settings,
-        serving=serving.model_dump(),
-        inherited=inherited,
-    )
+def _adjust(connection: Connection, known: policies.Record, serving: Serving) -> Serving:
+    before = Serving(**policies.hold_one(connection, known).serving).model_dump()
+    after = before | serving.given()
+    changed = [
+        f"{key} from {orjson.dumps(before[key]).decode()} to {orjson.dumps(value).decode()}"
+        for key, value in after.items()
+        if value != before[key]
+    ]
+    if changed:
+        policies.set_serving(connection, known.id, after)
+        changes.add(connection, known.id, "settings", f"Changed {', and '.join(changed)}.")
+    return Serving(**after)

@@ -55,6 +55,12 @@ class Registry:
         live = self.by_name.get(name)
         return live if live and live.ready else await self.caught_up(name)
 
+    def challenger_of(self, live: LivePolicy) -> LivePolicy | None:
+        """The policy that takes a share of this one's traffic, if it is fit to."""
+        trial = live.record.running_trial
+        rival = self._by_id.get(trial.challenger_id) if trial else None
+        return rival if rival and rival.ready and not rival.fault else None
+
     async def load_all(self) -> None:
         """A policy that cannot be loaded answers 503 by itself, and the others serve."""
         await self.refresh()
@@ -73,8 +79,8 @@ class Registry:
         taught: defaultdict[int, list[Event]] = defaultdict(list)
         for event in events:
             if event.lesson is not None:
-                taught[event.policy_id].append(event)
-            elif (live := self._by_id.get(event.policy_id)) and live.ready:
+                taught[event.learner_id].append(event)
+            elif (live := self._by_id.get(event.learner_id)) and live.ready:
                 live.check_reward(event)  # It is learned only when its wait ends.
         for policy_id, known in taught.items():
             if policy_id not in self._by_id:

@@ -78,7 +78,7 @@ class Replays:
     ) -> bool:
         """Make a replayed policy live, with what it learned. False if it replaced another."""
         model = await self.model_file(job_id, policy)
-        return await self._policies.install(name, model, serving, replace)
+        return await self._policies.install(name, model, serving, replace, "promotion")
 
     async def cautions(self, job_id: str) -> list[str]:
         """What someone who promotes one of the job's policies should know."""

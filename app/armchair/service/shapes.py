@@ -2,20 +2,23 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, get_args
+from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, create_model, model_validator
+from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator, model_validator
 
 from armchair.service.training import checked_for_training
+from armchair.store import changes, trials
 from armchair.store.jobs import Status
 from bandits.errors import InputError
 from bandits.features import MAX_MAGNITUDE
 from replay import Request
 from replay.training.options import Choice
 
+RewardRule = Literal["first", "sum"]
 
-class Serving(BaseModel):
-    """How a live policy explores, and how it waits for rewards."""
+
+class _Terms(BaseModel):
+    """All of `Serving` but `rewards`, which in a policy's state is a count."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, strict=True)
 
@@ -31,6 +34,27 @@ class Serving(BaseModel):
         le=MAX_MAGNITUDE,
         description="The reward of an event that got none. With a number, every event is learned "
         "when its wait ends. With null, report every outcome: each is learned on arrival.",
+    )
+    learning: bool = Field(
+        True, description="With false, outcomes are logged and counted, and never learned."
+    )
+    reward_range: list[float] | None = Field(
+        None, description="The least and the greatest reward. One outside them gets 422."
+    )
+
+    @field_validator("reward_range")
+    @classmethod
+    def _is_a_range(cls, bounds: list[float] | None) -> list[float] | None:
+        if bounds is not None and (len(bounds) != 2 or bounds[0] > bounds[1]):
+            raise ValueError("expected [low, high], with low no greater than high")
+        return bounds
+
+
+class Serving(_Terms):
+    """How a live policy explores, and how it waits for rewards."""
+
+    rewards: RewardRule = Field(
+        "first", description="Whether an event's first reward counts, or all within its wait."
     )
 
     def given(self) -> dict[str, Any]:
@@ -49,7 +73,7 @@ class Runtime(BaseModel):
     p99: float | None
 
 
-class PolicyState(Serving):
+class PolicyState(_Terms):
     """A live policy. The settings of its kind, such as `kappa`, are further keys."""
 
     model_config = ConfigDict(extra="allow")
@@ -57,12 +81,15 @@ class PolicyState(Serving):
     name: str
     kind: str
     spec: str
+    reward_rule: RewardRule = Field(description="What the key `rewards` was set to.")
     created: datetime
     decisions: int
     rewards: int = Field(description="Rewards that clients reported.")
     learned: int = Field(description="Events learned here, with a reported or a default reward.")
     inherited: int = Field(description="Lessons that came with a promoted or uploaded model.")
-    ctr: float | None = Field(description="The mean reward of the learned events.")
+    outcomes: int = Field(description="Events whose reward is final, learned here or not.")
+    ctr: float | None = Field(description="The mean reward of those events.")
+    version: int = Field(description="The latest version. The model is that, and later lessons.")
     runtime_ms: Runtime
     memory_bytes: int
     warnings: list[str]
@@ -76,7 +103,76 @@ class Period(BaseModel):
     decisions: int
     rewards: int
     learned: int
+    outcomes: int
     ctr: float | None
+
+
+class ArmState(BaseModel):
+    """An arm, over a policy's latest 10,000 decisions, or fewer if they are very wide."""
+
+    arm: str
+    decisions: int
+    share: float
+    outcomes: int
+    ctr: float | None = Field(
+        description="Its mean reward where it was chosen. Arms are shown to different visitors, "
+        "so this does not say which is best."
+    )
+
+
+class VersionState(BaseModel):
+    version: int
+    time: datetime
+    cause: str = Field(
+        description="creation, promotion, upload, rollback, takeover, settings, request, interval, "
+        "upgrade, or outgoing for a model that was about to be replaced."
+    )
+    learned: int = Field(description="The lessons that its model holds, inherited ones included.")
+    spec: str
+    bytes: int
+
+
+class Change(BaseModel):
+    time: datetime
+    kind: changes.Kind
+    text: str
+
+
+class Challenge(BaseModel):
+    """The terms on which another live policy takes a share of a policy's traffic."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        strict=True,
+        json_schema_extra={"examples": [{"policy": "other", "share": 0.1, "decide": False}]},
+    )
+
+    policy: str = Field(description="The challenger's name.")
+    share: float = Field(0.1, gt=0, lt=1, description="Of users, or of events that name none.")
+    decide: bool = Field(
+        False, description="Let it take over when it is better, and stop it when it is worse."
+    )
+
+
+class Side(BaseModel):
+    events: int
+    ctr: float | None
+
+
+class ChallengerState(BaseModel):
+    policy: str
+    share: float
+    decide: bool
+    status: trials.Status
+    difference: float | None = Field(description="Its mean reward, less the incumbent's.")
+    ci95: tuple[float, float] | None = Field(
+        description="It holds however often you look. Null until there are enough events."
+    )
+    events: int = Field(description="Those counted, on both sides: their wait has ended.")
+    incumbent: Side
+    challenger: Side
+    started: datetime
+    ended: datetime | None = Field(description="Null while it takes traffic.")
 
 
 class LogState(BaseModel):

@@ -9,10 +9,11 @@ from sqlalchemy import Connection
 from armchair.errors import NotFound, Unavailable
 from armchair.service.gateway import Gateway
 from armchair.service.live import LivePolicy
-from armchair.service.shapes import Period, PolicyState, Runtime
+from armchair.service.shapes import ArmState, Period, PolicyState, Runtime
 from armchair.service.watch import missing_rewards
 from armchair.store import clock, events, traffic
 from armchair.store.clock import DAY, HOUR, MINUTE
+from armchair.store.policies import latest_lessons
 from armchair.store.traffic import Counts
 from bandits import spec
 
@@ -20,30 +21,36 @@ MINUTES_KEPT = DAY
 """How long traffic is kept by the minute, before it is merged into hours."""
 
 _RECENT = 1000
+_EVENTS_FOR_ARMS = 10_000
+_BYTES_FOR_ARMS = 32 << 20
 _MAX_PERIODS = 200
 _STEPS = (MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 6 * HOUR, DAY, 7 * DAY, 30 * DAY)
 
 
 async def describe(store: Gateway, policies: list[LivePolicy]) -> list[PolicyState]:
     totals = await store.read(traffic.totals, [live.record.id for live in policies])
+    lessons = await store.read(latest_lessons)
     states = []
     for live in policies:
         record, counts = live.record, totals[live.record.id]
         # Whatever is counted as learned must show in this process's next choice.
         with contextlib.suppress(Unavailable, NotFound):
-            await live.catch_up(max(record.lessons, counts.learned))
+            await live.catch_up(lessons.get(record.id, 0))
         latest = await store.read(events.latest, record.id, clock.now(), _RECENT)
         warnings = await warnings_of(store, live)
         states.append(
             PolicyState(
                 **record.settings,
-                **record.serving,
+                **live.serving.model_dump(exclude={"rewards"}),
+                reward_rule=live.serving.rewards,
                 name=record.name,
                 spec=spec.validate(record.settings).spec,
                 created=clock.to_datetime(record.created),
                 decisions=counts.decisions,
                 rewards=counts.rewards,
                 learned=counts.learned,
+                outcomes=counts.outcomes,
+                version=record.version,
                 inherited=record.inherited,
                 ctr=counts.ctr,
                 runtime_ms=_percentiles(sorted(runtime for runtime, _ in latest)),
@@ -71,7 +78,7 @@ def history(connection: Connection, policy_id: int, since: int) -> list[Period]:
     periods: defaultdict[int, Counts] = defaultdict(Counts)
     for start, part in series.items():
         periods[start - start % step].add(
-            part.decisions, part.rewards, part.learned, part.reward_sum
+            part.decisions, part.rewards, part.learned, part.reward_sum, part.outcomes
         )
     return [
         Period(
@@ -80,9 +87,27 @@ def history(connection: Connection, policy_id: int, since: int) -> list[Period]:
             decisions=counts.decisions,
             rewards=counts.rewards,
             learned=counts.learned,
+            outcomes=counts.outcomes,
             ctr=counts.ctr,
         )
         for start, counts in periods.items()
+    ]
+
+
+def arms(connection: Connection, policy_id: int) -> list[ArmState]:
+    latest = events.latest_arms(connection, policy_id, _EVENTS_FOR_ARMS, _BYTES_FOR_ARMS)
+    by_arm: defaultdict[str, Counts] = defaultdict(Counts)
+    for arm, outcome in latest:
+        by_arm[arm].add(1, 0, 0, outcome or 0.0, outcome is not None)
+    return [
+        ArmState(
+            arm=arm,
+            decisions=counts.decisions,
+            share=counts.decisions / len(latest),
+            outcomes=counts.outcomes,
+            ctr=counts.ctr,
+        )
+        for arm, counts in sorted(by_arm.items(), key=lambda item: (-item[1].decisions, item[0]))
     ]
 
 

@@ -5,11 +5,12 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from sqlalchemy import Connection, bindparam, delete, func, or_, select, tuple_
+import orjson
+from sqlalchemy import Connection, bindparam, delete, func, literal, select, tuple_, update
 
-from armchair.store.schema import events, policies
+from armchair.store.schema import events, policies, snapshots
 from armchair.store.traffic import Tally
 
 
@@ -33,12 +34,30 @@ class Event:
     """JSON: the `context` and `arms` as they were sent."""
     numbers: bytes
     """Little-endian doubles: each arm's score and, for a ranking, then each arm's probability."""
+    learner_id: int
+    """The policy that chose, and that learns from it: `policy_id`, or its challenger."""
+    version: int | None
+    """Of the policy that chose. An event from format 1 has none."""
+    challenger: str | None
+    """The challenger's name, if that chose."""
+    user_id: str | None
+    trial_id: int | None
+    """The trial that has yet to count it."""
+    parts: bytes | None
+    """If its rewards are summed, JSON: the id and the value of each."""
 
     @property
     def outcome(self) -> float | None:
         return self.default_reward if self.reward is None else self.reward
 
 
+Key = Literal["event_id", "user_id"]
+
+_NEEDED_BY_A_RESTART = (
+    select(snapshots.c.lesson)
+    .where(snapshots.c.policy_id == events.c.learner_id, snapshots.c.lesson < events.c.lesson)
+    .exists()
+)
 _COLUMNS = [field.name for field in fields(Event)]
 _values = attrgetter(*_COLUMNS)
 
@@ -98,9 +117,11 @@ def _take_over(connection: Connection, new: list[Event]) -> list[str]:
         return []
     live = select(policies.c.id).where(policies.c.name.is_not(None))
     ids = [event.event_id for event in new]
-    connection.execute(
-        delete(events).where(events.c.event_id.in_(ids), events.c.policy_id.not_in(live))
-    )
+    left = events.c.event_id.in_(ids), events.c.policy_id.not_in(live)
+    connection.execute(delete(events).where(*left, ~_NEEDED_BY_A_RESTART))
+    # The rest are lessons of its challenger. They move to ids that no client can send.
+    aside = literal(f"\t{new[0].time}\t") + events.c.event_id
+    connection.execute(update(events).where(*left).values(event_id=aside))
     return _insert(connection, new)
 
 
@@ -141,7 +162,7 @@ class Pending(NamedTuple):
 
 def pending(connection: Connection, policy_id: int, now: int) -> Pending:
     unknown = events.c.reward.is_(None) & events.c.default_reward.is_(None)
-    is_open = events.c.active & unknown & (events.c.deadline > now)
+    is_open = events.c.active & ~events.c.waiting & unknown & (events.c.deadline > now)
     query = select(
         func.count().filter(is_open),
         func.min(events.c.time).filter(is_open),
@@ -164,21 +185,60 @@ def latest(
     return [(runtime, reward is not None) for runtime, reward, active in rows if active]
 
 
+def latest_arms(
+    connection: Connection, policy_id: int, count: int, max_bytes: int
+) -> list[tuple[str, float | None]]:
+    """For a policy's latest active events: the arm, and the outcome if that is final."""
+    column = events.c
+    its = select().where(column.policy_id == policy_id).order_by(column.time.desc())
+    sizes = connection.scalars(its.add_columns(func.length(column.request)).limit(count)).all()
+    count = sum(total <= max_bytes for total in itertools.accumulate(sizes))
+    outcome = func.coalesce(column.reward, column.default_reward)
+    query = its.add_columns(column.request, column.choice, outcome, column.waiting, column.active)
+    return [
+        (arm_id(orjson.loads(request)["arms"][choice]), None if waiting else value)
+        for request, choice, value, waiting, active in connection.execute(query.limit(count)).all()
+        if active
+    ]
+
+
+def arm_id(arm: object) -> str:
+    """The id of an arm as it was sent."""
+    return str(arm["id"] if isinstance(arm, dict) else arm)
+
+
+def erase(connection: Connection, key: Key, value: str, count: int) -> list[tuple[int, int]]:
+    """Delete some matching events that no restart needs. Return each one's policy and time."""
+    some = select(events.c.event_id).where(events.c[key] == value, ~_NEEDED_BY_A_RESTART)
+    # Once locked, an event cannot become a lesson.
+    ids = connection.scalars(some.limit(count).with_for_update(of=events)).all()
+    erased = delete(events).where(events.c.event_id.in_(ids), ~_NEEDED_BY_A_RESTART)
+    rows = connection.execute(erased.returning(events.c.policy_id, events.c.time))
+    return [(policy_id, time) for policy_id, time in rows]
+
+
+def learners(connection: Connection, key: Key, value: str) -> set[int]:
+    return set(connection.scalars(select(events.c.learner_id).where(events.c[key] == value)))
+
+
 def purge(connection: Connection, policy_id: int, count: int) -> int:
     """Delete some of a deleted policy's events, and say how many."""
-    some = select(events.c.event_id).where(events.c.policy_id == policy_id).limit(count)
+    some = (
+        select(events.c.event_id)
+        .where(events.c.policy_id == policy_id, ~_NEEDED_BY_A_RESTART)
+        .where(~events.c.waiting | (events.c.learner_id == policy_id))  # It may teach a challenger.
+        .limit(count)
+    )
     return connection.execute(delete(events).where(events.c.event_id.in_(some))).rowcount
 
 
-def expire(
-    connection: Connection, policy_id: int, count: int, before: int, now: int, snapshot_lesson: int
-) -> int:
+def expire(connection: Connection, policy_id: int, count: int, before: int, now: int) -> int:
     """Delete some old events that can take no reward, and that no restart needs."""
     some = (
         select(events.c.event_id)
         .where(events.c.policy_id == policy_id, events.c.time < before)
         .where(events.c.deadline < now, ~events.c.waiting)
-        .where(or_(events.c.lesson.is_(None), events.c.lesson <= snapshot_lesson))
+        .where(~_NEEDED_BY_A_RESTART)
         .limit(count)
     )
     return connection.execute(delete(events).where(events.c.event_id.in_(some))).rowcount

@@ -44,8 +44,11 @@ def read(database: Database, owner: str, name: str) -> Iterator[bytes]:
 
 
 def orphans(connection: Connection, count: int) -> list[tuple[str, str, int]]:
-    """The keys of some chunks whose owner is gone."""
-    owned = [select(table.c.id).where(table.c.id == chunks.c.owner) for table in (logs, jobs)]
+    """The keys of some chunks whose owner is gone, or is a job that failed."""
+    owned = [
+        select(logs.c.id).where(logs.c.id == chunks.c.owner),
+        select(jobs.c.id).where(jobs.c.id == chunks.c.owner, jobs.c.status != "failed"),
+    ]
     query = select(*chunks.primary_key).where(*(~owner.exists() for owner in owned)).limit(count)
     return [(row.owner, row.name, row.place) for row in connection.execute(query)]
 

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, delete, insert, or_, select, update
 
 from armchair.store import clock
 from armchair.store.database import take_turns
-from armchair.store.schema import jobs
+from armchair.store.schema import chunks, jobs
 
 LEASE = 10 * clock.SECOND
 
@@ -89,6 +89,19 @@ def renew(connection: Connection, /, job: Job, **fields: Any) -> bool:
 def release_all(connection: Connection) -> None:
     """End every lease, when it is known that no server is running."""
     connection.execute(update(jobs).where(jobs.c.status == "running").values(status="queued"))
+
+
+def active_since(connection: Connection, moment: int) -> list[Job]:
+    """The jobs that are running, or that ended since then."""
+    query = select(jobs).where(or_(jobs.c.status == "running", jobs.c.finished >= moment))
+    return [Job(*row) for row in connection.execute(query)]
+
+
+def withdraw(connection: Connection, job_id: str, why: str) -> None:
+    """Make a job fail, even one that is done, and delete its outputs."""
+    fields = {"status": "failed", "error": why, "models": [], "finished": clock.now()}
+    connection.execute(update(jobs).where(jobs.c.id == job_id).values(**fields))
+    connection.execute(delete(chunks).where(chunks.c.owner == job_id))
 
 
 def cancel_or_delete(connection: Connection, job_id: str) -> bool:

@@ -3,16 +3,19 @@
 A lesson is an event with a number. A policy is its snapshot plus the later lessons in order.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import orjson
 from sqlalchemy import Connection, bindparam, func, select, text, update
 
-from armchair.errors import Conflict, Gone, NotFound, Refusal
+from armchair.errors import Conflict, Gone, NotFound, OutOfRange, Refusal
 from armchair.store import clock, events, policies, schema
 from armchair.store.events import Event
 from armchair.store.traffic import Tally
+from bandits.features import MAX_MAGNITUDE
 
 
 class Report(NamedTuple):
@@ -21,7 +24,11 @@ class Report(NamedTuple):
     event_id: str
     reward: float | None
     time: int
+    id: str | None = None
+    """Tells a retry from a further reward, where rewards are summed."""
 
+
+MAX_PARTS = 100
 
 _CLOCKS_MAY_DIFFER = 2 * clock.SECOND
 
@@ -37,7 +44,7 @@ _DUE = (
 _DUE_AND_FREE = _DUE.with_for_update(skip_locked=True)
 _AFTER = (
     select(_table)
-    .where(_table.c.policy_id == bindparam("policy"), _table.c.lesson > bindparam("after"))
+    .where(_table.c.learner_id == bindparam("policy"), _table.c.lesson > bindparam("after"))
     .order_by(_table.c.lesson)
     .limit(bindparam("count"))
 )
@@ -50,6 +57,7 @@ def record(
     if not reports:
         return []
     found = events.find(connection, [report.event_id for report in reports], lock=True)
+    servings = policies.servings(connection, {event.policy_id for event in found.values()})
     changed: dict[str, Event] = {}
     answers: list[Event | Refusal] = []
     for report in reports:
@@ -57,7 +65,7 @@ def record(
             event = found.get(report.event_id)
             if event is None:
                 raise NotFound(f'event_id: there is no event "{report.event_id}".')
-            if _apply(report, event, tally):
+            if _apply(report, event, servings[event.policy_id].get("reward_range"), tally):
                 changed[event.event_id] = event
             answers.append(event)
         except Refusal as refusal:
@@ -66,15 +74,13 @@ def record(
     return answers
 
 
-def _apply(report: Report, event: Event, tally: Tally) -> bool:
+def _apply(report: Report, event: Event, bounds: Sequence[float] | None, tally: Tally) -> bool:
     """Say whether the report changed the event."""
-    if event.active if report.reward is None else event.reward == report.reward:
+    if event.active if report.reward is None else _is_repeat(event, report.id, report.reward):
         return False
-    if report.reward is not None and event.reward is not None:
-        raise Conflict(
-            f"reward: this event's reward is already {event.reward:g}. The first counts."
-        )
-    closed = event.default_reward is not None and not event.waiting
+    if report.reward is not None:
+        _check_range(report.reward, bounds, "found")
+    closed = not event.waiting and (event.default_reward is not None or event.parts is not None)
     if closed or report.time > event.deadline:
         seconds = (event.deadline - event.time) / clock.SECOND
         wait = f"wait of {seconds:g} s" if seconds > 0 else "wait"  # See `restart_waits`.
@@ -85,9 +91,42 @@ def _apply(report: Report, event: Event, tally: Tally) -> bool:
     if report.reward is None:
         event.active = True
     else:
-        event.reward = report.reward
+        _add_reward(event, report.id, report.reward, bounds)
         tally.at(event.policy_id, event.time).rewards += 1
     return True
+
+
+def _is_repeat(event: Event, report_id: str | None, reward: float) -> bool:
+    if event.parts is None:
+        earlier, whose, advice = event.reward, "this event's reward", "The first counts."
+    else:
+        earlier = dict(orjson.loads(event.parts)).get(report_id) if report_id else None
+        whose, advice = "the reward with this id", "Give each reward an id of its own."
+    if earlier is not None and earlier != reward:
+        raise Conflict(f"reward: {whose} is already {earlier:g}. {advice}")
+    return earlier is not None
+
+
+def _add_reward(
+    event: Event, report_id: str | None, reward: float, bounds: Sequence[float] | None
+) -> None:
+    if event.parts is None:
+        event.reward = reward
+        return
+    parts = [*orjson.loads(event.parts), (report_id, reward)]
+    if len(parts) > MAX_PARTS:
+        raise Conflict(f"reward: an event takes up to {MAX_PARTS} rewards. Add them up first.")
+    total = math.fsum(value for _, value in parts)
+    _check_range(total, bounds or (-MAX_MAGNITUDE, MAX_MAGNITUDE), "this event's sum would be")
+    event.reward, event.parts = total, orjson.dumps(parts)
+
+
+def _check_range(value: float, bounds: Sequence[float] | None, found: str) -> None:
+    if bounds and not bounds[0] <= value <= bounds[1]:
+        raise OutOfRange(
+            f"reward: expected {bounds[0]:g} to {bounds[1]:g}, but {found} {value:g}. "
+            "Check the client, or widen the policy's reward_range."
+        )
 
 
 def any_due(connection: Connection, now: int) -> bool:
@@ -130,12 +169,15 @@ def _save(connection: Connection, changed: Iterable[Event], tally: Tally) -> Non
     ready: defaultdict[int, list[Event]] = defaultdict(list)
     for event in changed:
         if event.active and not event.waiting and (outcome := event.outcome) is not None:
-            ready[event.policy_id].append(event)
-            tally.at(event.policy_id, event.time).add(0, 0, 1, outcome)
+            ready[event.learner_id].append(event)
+            tally.at(event.policy_id, event.time).add(0, 0, 0, outcome, 1)
     for policy_id, lessons in sorted(ready.items()):
         first = policies.reserve_lessons(connection, policy_id, len(lessons))
+        if first is None:
+            continue
         for number, event in enumerate(lessons, first):
             event.lesson = number
+            tally.at(policy_id, event.time).learned += 1
     rows = [
         {
             "key": event.event_id,
@@ -143,6 +185,7 @@ def _save(connection: Connection, changed: Iterable[Event], tally: Tally) -> Non
             "active": event.active,
             "reward": event.reward,
             "lesson": event.lesson,
+            "parts": event.parts,
         }
         for event in changed
     ]
@@ -161,6 +204,6 @@ def latest_outcomes(
     """The time and the outcome of a policy's latest lessons, the last first."""
     outcome = func.coalesce(_table.c.reward, _table.c.default_reward)
     taught = _table.c.lesson.is_not(None) if up_to is None else _table.c.lesson <= up_to
-    query = select(_table.c.time, outcome).where(_table.c.policy_id == policy_id, taught)
+    query = select(_table.c.time, outcome).where(_table.c.learner_id == policy_id, taught)
     rows = connection.execute(query.order_by(_table.c.lesson.desc()).limit(count))
     return [(time, outcome) for time, outcome in rows]

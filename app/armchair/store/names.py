@@ -21,6 +21,13 @@ def is_id(text: str) -> bool:
     return _ID.fullmatch(text) is not None
 
 
+def check_id(text: str, field: str) -> str:
+    """An id that a client chose: an event's, a user's or a reward's."""
+    if not PRINTABLE.fullmatch(text):
+        raise InputError(f"{field}: expected 1 to 256 characters, and no control character.")
+    return text
+
+
 def check_policy_name(name: str) -> None:
     if not POLICY_NAME.fullmatch(name):
         raise InputError(

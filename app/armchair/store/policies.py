@@ -1,13 +1,16 @@
 """Live policies and their snapshots."""
 
 import secrets
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
-from armchair.store import clock
+from armchair.errors import NotFound
+from armchair.store import changes, clock, schema, trials
 from armchair.store.database import take_turns
 from armchair.store.schema import events, policies, snapshots, traffic
+from armchair.store.trials import Trial
 
 
 class Record(NamedTuple):
@@ -20,6 +23,12 @@ class Record(NamedTuple):
     lessons: int
     created: int
     changed: int
+    version: int
+    trial: Trial | None
+
+    @property
+    def running_trial(self) -> Trial | None:
+        return self.trial if self.trial and self.trial.ended is None else None
 
 
 class Snapshot(NamedTuple):
@@ -34,16 +43,29 @@ class Snapshot(NamedTuple):
 _DELETED = policies.c.name.is_(None)
 _LIVE = select(policies).where(~_DELETED).order_by(policies.c.name)
 
+_SERVINGS = select(policies.c.id, policies.c.serving).where(
+    policies.c.id.in_(bindparam("ids", expanding=True))
+)
 _RESERVE = (
     update(policies)
     .where(policies.c.id == bindparam("policy"))
     .values(lessons=policies.c.lessons + bindparam("count"))
-    .returning(policies.c.lessons)
+    .returning(policies.c.lessons, policies.c.serving)
 )
 
 
 def every(connection: Connection) -> list[Record]:
-    return [Record(*row) for row in connection.execute(_LIVE)]
+    rows = connection.execute(_LIVE)
+    return [Record._make((*row[:-1], row.trial and Trial(**row.trial))) for row in rows]
+
+
+def servings(connection: Connection, ids: Iterable[int]) -> dict[int, dict[str, Any]]:
+    return {row.id: row.serving for row in connection.execute(_SERVINGS, {"ids": list(ids)})}
+
+
+def latest_lessons(connection: Connection) -> dict[int, int]:
+    query = select(policies.c.id, policies.c.lessons).where(~_DELETED)
+    return {row.id: row.lessons for row in connection.execute(query)}
 
 
 def is_live(connection: Connection, policy_id: int) -> bool:
@@ -56,20 +78,34 @@ def hold(connection: Connection) -> list[Record]:
     return every(connection)
 
 
-def save(connection: Connection, name: str, model: bytes, **fields: Any) -> None:
-    """Create a policy, or give an existing one a new model and keep its events. Needs `hold`."""
+def hold_one(connection: Connection, known: Record) -> Record:
+    """As `hold`, for this policy as it now stands."""
+    for record in hold(connection):
+        if record.id == known.id:
+            return record
+    raise NotFound(f'name: the policy "{known.name}" has been deleted.')
+
+
+def save(
+    connection: Connection, name: str, model: bytes, lesson: int | None, **fields: Any
+) -> Snapshot:
+    """Create a policy, or give an existing one a new model and keep its events. Needs `hold`.
+
+    The model stands for the lessons up to `lesson`, or with None for all so far.
+    """
     now = clock.now()
     fields["changed"] = now
     key = (policies.c.id, policies.c.revision, policies.c.lessons)
     replace = update(policies).where(policies.c.name == name).returning(*key)
     row = connection.execute(replace.values(revision=policies.c.revision + 1, **fields)).first()
     if row is None:
-        new = {"id": secrets.randbits(47), "name": name, "revision": 1, "lessons": 0}
+        new = {"id": secrets.randbits(47), "name": name, "revision": 1, "lessons": 0, "version": 0}
         create = insert(policies).values(created=now, **new, **fields).returning(*key)
         row = connection.execute(create).one()
-    snapshot = Snapshot(row.id, row.revision, row.lessons, model)
+    snapshot = Snapshot(row.id, row.revision, row.lessons if lesson is None else lesson, model)
     connection.execute(delete(snapshots).where(snapshots.c.policy_id == row.id))
     connection.execute(insert(snapshots), snapshot._asdict())
+    return snapshot
 
 
 def set_serving(connection: Connection, policy_id: int, serving: dict[str, Any]) -> None:
@@ -77,12 +113,21 @@ def set_serving(connection: Connection, policy_id: int, serving: dict[str, Any])
     connection.execute(changed.values(serving=serving, changed=clock.now()))
 
 
+def end_trial(connection: Connection, record: Record, why: str) -> None:
+    """Give the policy all of its traffic again, and keep the comparison. Needs `hold`."""
+    if trial := record.running_trial:
+        trials.save(connection, record.id, trial._replace(ended=clock.now()))
+        changes.add(connection, record.id, "challenger", f"{trial.challenger} {why}.")
+
+
 def retire(connection: Connection, name: str) -> None:
     """Free the name at once. The policy's events may be many, and are purged bit by bit."""
-    take_turns(connection, "policies")
+    for record in hold(connection):
+        if record.trial and record.trial.challenger == name:
+            end_trial(connection, record, "was deleted")
     retired = update(policies).where(policies.c.name == name).values(name=None, changed=clock.now())
     policy_id = connection.scalar(retired.returning(policies.c.id))
-    for table in (snapshots, traffic):
+    for table in (snapshots, traffic, schema.versions, schema.changes, schema.trial_sums):
         connection.execute(delete(table).where(table.c.policy_id == policy_id))
 
 
@@ -92,14 +137,18 @@ def unpurged(connection: Connection) -> list[int]:
     return list(connection.scalars(select(policies.c.id).where(_DELETED, has_events)))
 
 
-def reserve_lessons(connection: Connection, policy_id: int, count: int) -> int:
-    """The first of `count` new lesson numbers.
+def reserve_lessons(connection: Connection, policy_id: int, count: int) -> int | None:
+    """The first of `count` new lesson numbers, or None while the policy does not learn.
 
     The policy's row stays locked until the commit. So, unlike those of a sequence, the numbers
     become visible in order and with no gaps, and a reader that follows them skips nothing.
     """
-    last: int = connection.execute(_RESERVE, {"policy": policy_id, "count": count}).scalar_one()
-    return last - count + 1
+    last, serving = connection.execute(_RESERVE, {"policy": policy_id, "count": count}).one()
+    if serving.get("learning", True):
+        return int(last) - count + 1
+    # Read under the row's lock, a pause holds from the moment that it is acknowledged.
+    connection.execute(_RESERVE, {"policy": policy_id, "count": -count}).one()
+    return None
 
 
 def snapshot(connection: Connection, policy_id: int) -> Snapshot | None:
@@ -108,9 +157,9 @@ def snapshot(connection: Connection, policy_id: int) -> Snapshot | None:
     return Snapshot(*row) if row else None
 
 
-def snapshot_lesson(connection: Connection, policy_id: int) -> int:
+def snapshot_lesson(connection: Connection, policy_id: int, lock: bool = False) -> int:
     query = select(snapshots.c.lesson).where(snapshots.c.policy_id == policy_id)
-    return connection.scalar(query) or 0
+    return connection.scalar(query.with_for_update() if lock else query) or 0
 
 
 def advance_snapshot(connection: Connection, new: Snapshot) -> None:

@@ -39,6 +39,8 @@ policies = Table(
     Column("lessons", BigInteger, nullable=False),  # The number of its latest lesson.
     Column("created", BigInteger, nullable=False),
     Column("changed", BigInteger, nullable=False),
+    Column("version", Integer, nullable=False),  # The number of its latest version.
+    Column("trial", JSON),
 )
 
 snapshots = Table(
@@ -50,6 +52,41 @@ snapshots = Table(
     Column("model", LargeBinary, nullable=False),
 )
 
+versions = Table(
+    "versions",
+    metadata,
+    Column("policy_id", BigInteger, primary_key=True),
+    Column("version", Integer, primary_key=True),
+    Column("time", BigInteger, nullable=False),
+    Column("cause", Text, nullable=False),
+    Column("spec", Text, nullable=False),
+    Column("lesson", BigInteger, nullable=False),
+    Column("learned", BigInteger, nullable=False),
+    Column("inherited", BigInteger, nullable=False),
+    Column("bytes", BigInteger, nullable=False),
+    Column("model", LargeBinary, nullable=False),
+)
+
+changes = Table(
+    "changes",
+    metadata,
+    Column("policy_id", BigInteger, primary_key=True),
+    Column("number", Integer, primary_key=True),
+    Column("time", BigInteger, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("text", Text, nullable=False),
+)
+
+trial_sums = Table(
+    "trial_sums",
+    metadata,
+    Column("policy_id", BigInteger, primary_key=True, autoincrement=False),
+    Column("trial_id", BigInteger, nullable=False),
+    Column("sums", LargeBinary, nullable=False),
+)
+
+_HAS_USER = text("user_id IS NOT NULL")
+_TO_COUNT = text("trial_id IS NOT NULL")
 _WAITING = text("waiting")
 _TAUGHT = text("lesson IS NOT NULL")
 
@@ -70,11 +107,21 @@ events = Table(
     Column("lesson", BigInteger),
     Column("request", LargeBinary, nullable=False),
     Column("numbers", LargeBinary, nullable=False),
+    Column("learner_id", BigInteger, nullable=False),
+    Column("version", Integer),
+    Column("challenger", Text),
+    Column("user_id", _Key),
+    Column("trial_id", BigInteger),
+    Column("parts", LargeBinary),
+    Index("events_by_user", "user_id", sqlite_where=_HAS_USER, postgresql_where=_HAS_USER),
+    Index(
+        "events_to_count", "trial_id", "time", sqlite_where=_TO_COUNT, postgresql_where=_TO_COUNT
+    ),
     Index("events_by_time", "policy_id", "time"),
     Index("events_waiting", "deadline", sqlite_where=_WAITING, postgresql_where=_WAITING),
     Index(
         "events_by_lesson",
-        "policy_id",
+        "learner_id",
         "lesson",
         unique=True,
         sqlite_where=_TAUGHT,
@@ -92,6 +139,7 @@ traffic = Table(
     Column("rewards", BigInteger, nullable=False),
     Column("learned", BigInteger, nullable=False),
     Column("reward_sum", Double, nullable=False),
+    Column("outcomes", BigInteger, nullable=False),
 )
 
 logs = Table(

@@ -14,12 +14,12 @@ from armchair.store.schema import traffic
 # Each process adds to rows of its own, so that replicas do not wait for each other.
 _THIS_WRITER = 1 + secrets.randbits(30)
 _MERGED = 0
-_FIELDS = ("decisions", "rewards", "learned", "reward_sum")
+_FIELDS = ("decisions", "rewards", "learned", "reward_sum", "outcomes")
 _SUMS = [func.sum(traffic.c[field], type_=traffic.c[field].type) for field in _FIELDS]
 # As text, because SQLAlchemy would compile an upsert again for every commit.
 _INCREASE = text(
     "INSERT INTO traffic "
-    "SELECT id, :start, :writer, :decisions, :rewards, :learned, :reward_sum "
+    "SELECT id, :start, :writer, :decisions, :rewards, :learned, :reward_sum, :outcomes "
     "FROM policies WHERE id = :policy_id AND name IS NOT NULL "
     "ON CONFLICT (policy_id, start, writer) DO UPDATE SET "
     + ", ".join(f"{field} = traffic.{field} + excluded.{field}" for field in _FIELDS)
@@ -32,16 +32,21 @@ class Counts:
     rewards: int = 0
     learned: int = 0
     reward_sum: float = 0.0
+    outcomes: int = 0
+    """The events in `reward_sum`, learned or not."""
 
     @property
     def ctr(self) -> float | None:
-        return self.reward_sum / self.learned if self.learned else None
+        return self.reward_sum / self.outcomes if self.outcomes else None
 
-    def add(self, decisions: Any, rewards: Any, learned: Any, reward_sum: float) -> None:
+    def add(
+        self, decisions: Any, rewards: Any, learned: Any, reward_sum: float, outcomes: Any
+    ) -> None:
         self.decisions += int(decisions)  # PostgreSQL sums whole numbers as decimals.
         self.rewards += int(rewards)
         self.learned += int(learned)
         self.reward_sum += reward_sum
+        self.outcomes += int(outcomes)
 
 
 class Tally:

@@ -15,11 +15,11 @@ from armchair.errors import Unavailable
 from armchair.store.address import FILE_NAME, locate
 from armchair.store.database import Database, take_turns
 from armchair.store.migrate import migrate, require_current
-from armchair.store.schema import chunks, metadata, snapshots, store_format
+from armchair.store.schema import chunks, metadata, snapshots, store_format, versions
 from bandits.errors import InputError
 
 _TABLES = [table for table in metadata.sorted_tables if table is not store_format]
-_ROWS_AT_ONCE = {snapshots: 1, chunks: 8}
+_ROWS_AT_ONCE = {snapshots: 1, versions: 1, chunks: 8}
 
 
 @dataclass
@@ -98,7 +98,7 @@ def _copy_rows(source: Database, target: Database) -> dict[Table, _Contents]:
 
 
 def _rows(connection: Connection, table: Table) -> Iterator[Sequence[Row[Any]]]:
-    options = {"yield_per": _ROWS_AT_ONCE.get(table, 500), "binary": table is snapshots}
+    options = {"yield_per": _ROWS_AT_ONCE.get(table, 500), "binary": table in (snapshots, versions)}
     return connection.execute(select(table).execution_options(**options)).partitions()
 
 

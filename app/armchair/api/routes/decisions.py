@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import orjson
 from fastapi import Response
-from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
+from pydantic import BaseModel, ConfigDict, Field, StrictInt, StrictStr, WithJsonSchema
 
 from armchair.api.routes import examples
 from armchair.api.routing import EventId, PolicyName, TheService, api_router, example
@@ -43,6 +43,9 @@ class ChooseBody(BaseModel):
     event_id: str | None = Field(
         None, description="Up to 256 characters, unique across policies. Default: a new one."
     )
+    user: StrictStr | StrictInt | None = Field(
+        None, description="Who is served. It keeps them on one side of a trial, and allows erasure."
+    )
 
 
 class Chosen(BaseModel):
@@ -51,30 +54,41 @@ class Chosen(BaseModel):
     probability: float = Field(description="The chance that this arm had, given the scores.")
     scores: dict[str, float]
     runtime_ms: float
+    policy: str = Field(description="The one that chose: this policy, or its challenger.")
 
 
 class RewardBody(BaseModel):
     model_config = ConfigDict(extra="forbid", json_schema_extra={"examples": [{"reward": 1}]})
 
     reward: float = Field(strict=True)
+    id: StrictStr | StrictInt | None = Field(
+        None, description="Where rewards are summed, a second one with this id is a retry."
+    )
 
 
 @router.post(CHOOSE, response_model=Chosen, responses=example(examples.CHOICE))
 async def choose(name: PolicyName, body: ChooseBody, service: TheService) -> Response:
     """Choose an arm. Sent again with its `event_id`, a request gets the same answer."""
-    choice = await service.decisions.choose(name, body.context, body.arms, body.event_id)
+    choice = await service.decisions.choose(
+        name, body.context, body.arms, body.event_id, user=_text(body.user)
+    )
     answer = {
         "event_id": choice.event_id,
         "arm": choice.arm,
         "probability": choice.probability,
         "scores": choice.scores,
         "runtime_ms": choice.runtime_ms,
+        "policy": choice.policy,
     }
     return Response(orjson.dumps(answer), media_type="application/json")
 
 
 @router.post(REWARD, status_code=204)
 async def reward(event_id: EventId, body: RewardBody, service: TheService) -> Response:
-    """Report an outcome. The first counts: another value gets 409, and a late one 410."""
-    await service.decisions.reward(event_id, body.reward)
+    """Report an outcome. Unless rewards are summed, another value gets 409. A late one gets 410."""
+    await service.decisions.reward(event_id, body.reward, _text(body.id))
     return Response(status_code=204)
+
+
+def _text(given: str | int | None) -> str | None:
+    return None if given is None else str(given)

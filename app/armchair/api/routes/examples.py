@@ -13,27 +13,64 @@ POLICY = {
     "explore": 0.05,
     "reward_wait_seconds": 600,
     "default_reward": 0,
+    "learning": True,
+    "reward_rule": "first",
+    "reward_range": [0, 1],
     "created": _TIME,
     "decisions": 1200,
     "rewards": 48,
     "learned": 1000,
     "inherited": 0,
+    "outcomes": 1000,
+    "version": 3,
     "ctr": 0.04,
     "runtime_ms": {"p50": 0.03, "p90": 0.04, "p99": 0.09},
     "memory_bytes": 40960,
     "warnings": [],
 }
-PERIOD = {"start": _TIME, "seconds": 60, "decisions": 50, "rewards": 2, "learned": 50, "ctr": 0.04}
+PERIOD = {
+    "start": _TIME,
+    "seconds": 60,
+    "decisions": 50,
+    "rewards": 2,
+    "learned": 50,
+    "outcomes": 50,
+    "ctr": 0.04,
+}
 CHOICE = {
     "event_id": "visit-1",
     "arm": "a",
     "probability": 0.975,
     "scores": {"a": 0.4, "b": 0.3},
     "runtime_ms": 0.03,
+    "policy": "home",
 }
+VERSION = {
+    "version": 3,
+    "time": _TIME,
+    "cause": "request",
+    "learned": 1000,
+    "spec": "linucb:kappa=0.5",
+    "bytes": 43_008,
+}
+CHALLENGER = {
+    "policy": "other",
+    "share": 0.1,
+    "decide": False,
+    "status": "running",
+    "difference": 0.005,
+    "ci95": [-0.01, 0.02],
+    "events": 20_000,
+    "incumbent": {"events": 18_000, "ctr": 0.04},
+    "challenger": {"events": 2000, "ctr": 0.045},
+    "started": _TIME,
+    "ended": None,
+}
+CHANGE = {"time": _TIME, "kind": "settings", "text": "Changed explore from 0.05 to 0.02."}
+ARM = {"arm": "a", "decisions": 900, "share": 0.75, "outcomes": 800, "ctr": 0.045}
 LOG_LINE = (
     f'{{"event_id":"visit-1","time":"{_TIME}","context":{{"device":"phone"}},'
-    '"arms":["a","b"],"arm":"a","probability":0.975,"reward":1.0}\n'
+    '"arms":["a","b"],"arm":"a","probability":0.975,"reward":1.0,"policy":"home","version":3}\n'
 )
 LOG = {"id": _ID, "name": "day1.gz", "bytes": 48_211_904, "created": _TIME, "uploaded": True}
 JOB_REQUEST = {"logs": [_ID], "policies": ["linucb:kappa=0.5"], "seed": 0}

@@ -61,7 +61,9 @@ class PolicyBody(Serving):
 
 
 class ServingBody(Serving):
-    model_config = ConfigDict(json_schema_extra={"examples": [{"explore": 0.02}]})
+    """Further keys are those of the policy's kind that only bear on choosing, such as `kappa`."""
+
+    model_config = ConfigDict(extra="allow", json_schema_extra={"examples": [{"explore": 0.02}]})
 
 
 class InstallOptions(Serving):
@@ -96,8 +98,8 @@ async def get_policy(name: PolicyName, service: TheService) -> PolicyState:
 
 @router.patch("/v1/policies/{name}", responses=example(examples.POLICY))
 async def adjust_policy(name: PolicyName, body: ServingBody, service: TheService) -> PolicyState:
-    """Change how later decisions explore and wait. What was learned stays."""
-    await service.policies.adjust(name, body)
+    """Change how the policy chooses, waits and learns from now on. What was learned stays."""
+    await service.policies.adjust(name, body, body.model_extra)
     return await service.policies.get(name)
 
 
