@@ -20,7 +20,7 @@ _PER_POLICY = (
     (CounterMetricFamily, "decisions", "decisions", "Decisions stored."),
     (CounterMetricFamily, "rewards", "rewards", "Rewards reported."),
     (CounterMetricFamily, "learned", "learned", "Events learned."),
-    (GaugeMetricFamily, "policy_ctr", "ctr", "The mean reward of the learned events."),
+    (GaugeMetricFamily, "policy_ctr", "ctr", "The mean of the final rewards."),
     (GaugeMetricFamily, "policy_memory_bytes", "memory_bytes", "The size of the model."),
 )
 

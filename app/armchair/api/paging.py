@@ -24,6 +24,14 @@ class Page(NamedTuple):
             self.response.headers["Link"] = f'<{following}>; rel="next"'
         return items[: self.limit]
 
+    async def within(self, whole: list[T]) -> list[T]:
+        """This page of a list that is short enough to read whole."""
+
+        async def listed(limit: int | None, offset: int) -> list[T]:
+            return whole[offset:][:limit]
+
+        return await self.of(listed)
+
 
 async def _whole(
     response: Response, limit: Annotated[int | None, _LIMIT] = None, offset: Offset = 0

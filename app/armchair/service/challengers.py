@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import logging
-import secrets
 
 from sqlalchemy import Connection
 
@@ -46,11 +45,10 @@ class Challengers:
         def write(connection: Connection) -> None:
             policies.hold_one(connection, rival)
             old = policies.hold_one(connection, record).running_trial
-            new = Trial(
-                secrets.randbits(47), rival.id, rival.name, terms.share, terms.decide, clock.now()
-            )
-            if not old or (old.challenger_id, old.share) != (rival.id, terms.share):
-                # Counts from before another share would weigh good and bad days unevenly.
+            new = Trial.new(rival.id, rival.name, terms.share, terms.decide)
+            # Counts from before another share would weigh good and bad days unevenly.
+            same = old and (old.challenger_id, old.share) == (rival.id, terms.share)
+            if not old or not same or (old.mixed and terms.decide):
                 trials.begin(connection, record.id, new)
             elif old.decide != terms.decide:
                 trials.save(connection, record.id, old._replace(decide=terms.decide))
@@ -95,9 +93,7 @@ class Challengers:
 
     async def advance_all(self) -> None:
         for live in self._registry.by_name.values():
-            with contextlib.suppress(
-                Unavailable, TooLarge, NotFound
-            ):  # The next round tries again.
+            with contextlib.suppress(Unavailable, TooLarge, NotFound):  # There is a next round.
                 await self._advance(live.record)
 
     async def _advance(self, record: Record) -> None:
@@ -135,7 +131,7 @@ class Challengers:
                     connection, held.name, model, file, serving, "takeover", text
                 )
 
-        await self._store.write_model(2 * len(file), write)
+        await self._store.write_model(2 * len(file), write, urgent=True)
 
 
 def _compare(connection: Connection, trial: Trial) -> Comparison:

@@ -49,7 +49,7 @@ class Erasure:
     async def _snapshot(self, name: str) -> None:
         snapshot = await (await self._registry.caught_up(name)).snapshot()
         advance = functools.partial(policies.advance_snapshot, new=snapshot)
-        await self._store.write_model(len(snapshot.model), advance)
+        await self._store.write_model(len(snapshot.model), advance, urgent=True)
 
 
 def _erase_some(connection: Connection, key: Key, value: str) -> int:

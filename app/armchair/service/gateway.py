@@ -69,11 +69,16 @@ class Gateway:
 
         return await self._run(self._threads, work, _MODEL_SECONDS)
 
-    async def write_model(self, size: int, change: Callable[[Connection], T]) -> T:
-        """As `write`, with time for a model file. `TooLarge` if the disk has no room for it."""
+    async def write_model(
+        self, size: int, change: Callable[[Connection], T], urgent: bool = False
+    ) -> T:
+        """As `write`, with time for a model file. `TooLarge` if the disk has no room for it.
+
+        If `urgent`, it may take from the room that is kept for decisions.
+        """
 
         def work() -> T:
-            self.database.check_room(2 * size)  # once in the journal, and once in the file
+            self.database.check_room(2 * size, urgent)  # once in the journal, and once in the file
             with self.database.writing(patient=size > _LARGE_BYTES) as connection:
                 return change(connection)
 

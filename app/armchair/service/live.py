@@ -46,6 +46,7 @@ class LivePolicy:
         self._fault_time = 0.0
         self._revision = 0
         self._rewards = RewardWatch()
+        self._trial_warnings: dict[str, str] = {}
         self._store = store
         self._lock = asyncio.Lock()
 
@@ -54,6 +55,8 @@ class LivePolicy:
             self.serving = Serving(**record.serving)
         if record.revision != self.record.revision:
             self.fault = None
+        if record.trial != self.record.trial:
+            self._trial_warnings = {}
         if record.revision == self._revision:  # Otherwise the model in use is still the old one.
             self.version = record.version
         self.record = record
@@ -69,7 +72,14 @@ class LivePolicy:
         """What this process can tell without the store, by topic."""
         if self.fault or not self.ready:
             return {"fault": self.fault} if self.fault else {}
-        return {text: text for text in self.model.warnings} | self.features.warnings
+        learned = {text: text for text in self.model.warnings}
+        return learned | self.features.warnings | self._trial_warnings
+
+    def note_failed_challenger(self, name: str, error: InputError) -> None:
+        self._trial_warnings = {
+            "challenger": f"The challenger {name} could not serve a request: {error} This policy "
+            "served in its place, so the two sides look more alike than they are."
+        }
 
     def check_reward(self, event: Event) -> None:
         """A warning stays with the model, as the reward's effect does."""

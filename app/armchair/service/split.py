@@ -45,7 +45,8 @@ def serve_in_trial(
         return serve(incumbent, *request)
     try:
         theirs = serve(challenger, *request)
-    except InputError:  # Such as arms without the features that it needs. Visitors must not see it.
+    except InputError as error:  # Such as arms without features. Visitors must not see it.
+        incumbent.note_failed_challenger(challenger.record.name, error)
         return serve(incumbent, *request)
     if not mix:
         return theirs

@@ -19,6 +19,8 @@ from armchair.store.policies import Record
 from armchair.store.versions import INTERVAL, Version
 from bandits.engine.compiled import CompiledPolicy
 
+_OUTGOING = "outgoing"
+
 logger = logging.getLogger("armchair")
 
 
@@ -53,8 +55,9 @@ class Versions:
             serving = Serving(**policies.hold_one(connection, record).serving)
             text = f"Rolled back to version {version}"
             self.install(connection, name, model, file, serving, "rollback", text, kept.inherited)
+            policies.mark_rollback(connection, record.id)
 
-        await self._store.write_model(2 * len(file), write)
+        await self._store.write_model(2 * len(file), write, urgent=True)
         await self._registry.caught_up(name)
         logger.info("policy rolled back", extra={"policy": name, "to": version})
 
@@ -68,7 +71,7 @@ class Versions:
     async def keep_outgoing(self, name: str) -> None:
         """Before a model is replaced, keep it if it has learned since its last version."""
         with contextlib.suppress(NotFound, Unavailable):  # A broken model can be replaced too.
-            await self._keep(name, "outgoing", _has_learned)
+            await self._keep(name, _OUTGOING, _has_learned)
 
     async def keep_due(self) -> None:
         """Keep the policies that have learned for long enough, and those that have no version."""
@@ -101,6 +104,7 @@ class Versions:
         The model goes on to learn what came after `lesson`; by default, what comes from now.
         """
         inherited = model.lessons if inherited is None else inherited
+        policies.recount_trials(connection, name)
         saved = policies.save(
             connection,
             name,
@@ -133,7 +137,7 @@ class Versions:
             return self._add(connection, snapshot, cause, spec, learned, record.inherited)
 
         change = functools.partial(write, spec=live.model.settings.spec)
-        kept = await self._store.write_model(len(snapshot.model), change)
+        kept = await self._store.write_model(len(snapshot.model), change, cause == _OUTGOING)
         await self._registry.refresh()
         return kept
 

@@ -86,11 +86,11 @@ class Database:
             yield connection
             connection.commit()
 
-    def check_room(self, size: int) -> None:
+    def check_room(self, size: int, urgent: bool = False) -> None:
         """Raise `TooLarge` if storing this much would crowd out decisions. Only SQLite can tell."""
         if self._disk:
             with self._turn, self._connection() as connection:
-                self._disk.check_room(_driver(connection), size)
+                self._disk.check_room(_driver(connection), size, urgent)
 
     def check_scratch(self, size: int) -> None:
         """The same for a temporary file, which may be on the same disk."""

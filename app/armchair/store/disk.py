@@ -73,13 +73,13 @@ class Disk:
             else:
                 reserve.write(bytes(wanted))
 
-    def check_room(self, connection: sqlite3.Connection, size: int) -> None:
-        """Raise `TooLarge` unless this much can be stored with room left for serving."""
+    def check_room(self, connection: sqlite3.Connection, size: int, urgent: bool) -> None:
+        """Raise `TooLarge` unless this much fits, and unless `urgent`, leaves room for serving."""
         self._empty_journal(connection)
         total, _, free = shutil.disk_usage(self._file.parent)
         if (limit := _file_size_limit()) is not None:
             total, free = min(total, limit), min(free, limit - _size(self._file))
-        _require(size, free + _reusable(connection), total)
+        _require(size, free + _reusable(connection), total, urgent)
 
     def check_scratch(self, folder: Path, size: int) -> None:
         """The same for a temporary file, if its folder is on this disk."""
@@ -103,8 +103,8 @@ def _margin(total: int) -> int:
     return min(_MARGIN, total // 16)
 
 
-def _require(size: int, room: int, total: int) -> None:
-    kept = min(_KEPT_FOR_SERVING, total // 4)
+def _require(size: int, room: int, total: int, urgent: bool = False) -> None:
+    kept = _margin(total) if urgent else min(_KEPT_FOR_SERVING, total // 4)
     if size > room - kept:
         raise TooLarge(
             f"The database's disk has no room for this file: {max(room, 0) / _MB:,.0f} MB are "

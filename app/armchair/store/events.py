@@ -50,6 +50,11 @@ class Event:
     def outcome(self) -> float | None:
         return self.default_reward if self.reward is None else self.reward
 
+    @property
+    def waits(self) -> bool:
+        """Whether it is learned when its wait ends, and not when its reward arrives."""
+        return self.default_reward is not None or self.parts is not None
+
 
 Key = Literal["event_id", "user_id"]
 

@@ -80,8 +80,7 @@ def _apply(report: Report, event: Event, bounds: Sequence[float] | None, tally: 
         return False
     if report.reward is not None:
         _check_range(report.reward, bounds, "found")
-    closed = not event.waiting and (event.default_reward is not None or event.parts is not None)
-    if closed or report.time > event.deadline:
+    if (event.waits and not event.waiting) or report.time > event.deadline:
         seconds = (event.deadline - event.time) / clock.SECOND
         wait = f"wait of {seconds:g} s" if seconds > 0 else "wait"  # See `restart_waits`.
         raise Gone(
@@ -172,11 +171,7 @@ def _save(connection: Connection, changed: Iterable[Event], tally: Tally) -> Non
             ready[event.learner_id].append(event)
             tally.at(event.policy_id, event.time).add(0, 0, 0, outcome, 1)
     for policy_id, lessons in sorted(ready.items()):
-        first = policies.reserve_lessons(connection, policy_id, len(lessons))
-        if first is None:
-            continue
-        for number, event in enumerate(lessons, first):
-            event.lesson = number
+        for event in policies.number_lessons(connection, policy_id, lessons):
             tally.at(policy_id, event.time).learned += 1
     rows = [
         {

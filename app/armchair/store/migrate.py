@@ -11,26 +11,24 @@ from bandits.errors import InputError
 FORMAT_VERSION = 2
 
 
-def migrate(database: Database) -> None:
+def migrate(database: Database, to: int = FORMAT_VERSION) -> None:
     """Create or upgrade the tables in one transaction. Replicas that start together take turns."""
     database.make_folder()
     # A server must start on a full disk too, or nothing could be deleted.
     with database.writing(patient=True, freeing=True) as connection:
         take_turns(connection, "migrate")
-        if _version(connection, database) < FORMAT_VERSION:
-            _upgrade(connection)
+        if _version(connection, database) < to:
+            _upgrade(connection, to)
 
 
-def require_current(database: Database) -> None:
-    """Refuse a store that cannot be read as it is."""
+def format_of(database: Database) -> int:
+    """Refuse a store that holds no state, or one that this release cannot read."""
     if database.file and not database.file.is_file():
         raise InputError(f"{database.file.parent} holds no state. Check --state.")
     with database.reading() as connection:
-        if _version(connection, database) != FORMAT_VERSION:
-            raise InputError(
-                f"{database} holds no state in format {FORMAT_VERSION}. Check the address, "
-                "or start `armchair serve` on it once to upgrade it."
-            )
+        if not (version := _version(connection, database)):
+            raise InputError(f"{database} holds no state. Check the address.")
+    return version
 
 
 def _version(connection: Connection, database: Database) -> int:
@@ -51,7 +49,7 @@ def _version(connection: Connection, database: Database) -> int:
     return version
 
 
-def _upgrade(connection: Connection) -> None:
+def _upgrade(connection: Connection, to: int) -> None:
     # Imported here, since nearly every start finds nothing to do.
     from alembic import command
     from alembic.config import Config
@@ -59,4 +57,4 @@ def _upgrade(connection: Connection) -> None:
     config = Config(attributes={"connection": connection})
     folder = str(Path(__file__).with_name("migrations"))
     config.set_main_option("script_location", folder.replace("%", "%%"))
-    command.upgrade(config, str(FORMAT_VERSION))
+    command.upgrade(config, str(to))

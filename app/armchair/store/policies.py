@@ -9,6 +9,7 @@ from sqlalchemy import Connection, bindparam, delete, insert, select, update
 from armchair.errors import NotFound
 from armchair.store import changes, clock, schema, trials
 from armchair.store.database import take_turns
+from armchair.store.events import Event
 from armchair.store.schema import events, policies, snapshots, traffic
 from armchair.store.trials import Trial
 
@@ -24,6 +25,7 @@ class Record(NamedTuple):
     created: int
     changed: int
     version: int
+    rolled_back: int
     trial: Trial | None
 
     @property
@@ -50,7 +52,7 @@ _RESERVE = (
     update(policies)
     .where(policies.c.id == bindparam("policy"))
     .values(lessons=policies.c.lessons + bindparam("count"))
-    .returning(policies.c.lessons, policies.c.serving)
+    .returning(policies.c.lessons, policies.c.serving, policies.c.rolled_back)
 )
 
 
@@ -99,7 +101,8 @@ def save(
     replace = update(policies).where(policies.c.name == name).returning(*key)
     row = connection.execute(replace.values(revision=policies.c.revision + 1, **fields)).first()
     if row is None:
-        new = {"id": secrets.randbits(47), "name": name, "revision": 1, "lessons": 0, "version": 0}
+        new = {"id": secrets.randbits(47), "name": name, "revision": 1, "lessons": 0}
+        new |= {"version": 0, "rolled_back": 0}
         create = insert(policies).values(created=now, **new, **fields).returning(*key)
         row = connection.execute(create).one()
     snapshot = Snapshot(row.id, row.revision, row.lessons if lesson is None else lesson, model)
@@ -120,10 +123,40 @@ def end_trial(connection: Connection, record: Record, why: str) -> None:
         changes.add(connection, record.id, "challenger", f"{trial.challenger} {why}.")
 
 
+def recount_trials(connection: Connection, name: str) -> None:
+    """This policy gets another model, which must not be judged by what the old one earned."""
+    for record, trial in _hold_trials(connection, name):
+        if record.name == name and not trial.decide:  # A holdout measures it through its changes.
+            trials.save(connection, record.id, trial._replace(mixed=True))
+            continue
+        trials.begin(connection, record.id, trial.afresh())
+        text = f"The trial of {trial.challenger} began again, since {name} got another model."
+        changes.add(connection, record.id, "challenger", text)
+
+
+def _hold_trials(connection: Connection, name: str) -> list[tuple[Record, Trial]]:
+    """The running trials that have this policy on either side."""
+    found = [
+        (record, trial)
+        for record in hold(connection)
+        if (trial := record.running_trial) and name in (record.name, trial.challenger)
+    ]
+    if ids := {key for record, trial in found for key in (record.id, trial.challenger_id)}:
+        # In the order in which lessons lock them, or the two could deadlock.
+        rows = select(policies.c.id).where(policies.c.id.in_(ids)).order_by(policies.c.id)
+        connection.execute(rows.with_for_update()).all()
+    return found
+
+
+def mark_rollback(connection: Connection, policy_id: int) -> None:
+    its = update(policies).where(policies.c.id == policy_id)
+    connection.execute(its.values(rolled_back=policies.c.version))
+
+
 def retire(connection: Connection, name: str) -> None:
     """Free the name at once. The policy's events may be many, and are purged bit by bit."""
-    for record in hold(connection):
-        if record.trial and record.trial.challenger == name:
+    for record, trial in _hold_trials(connection, name):
+        if trial.challenger == name:
             end_trial(connection, record, "was deleted")
     retired = update(policies).where(policies.c.name == name).values(name=None, changed=clock.now())
     policy_id = connection.scalar(retired.returning(policies.c.id))
@@ -137,18 +170,24 @@ def unpurged(connection: Connection) -> list[int]:
     return list(connection.scalars(select(policies.c.id).where(_DELETED, has_events)))
 
 
-def reserve_lessons(connection: Connection, policy_id: int, count: int) -> int | None:
-    """The first of `count` new lesson numbers, or None while the policy does not learn.
+def number_lessons(connection: Connection, policy_id: int, ready: list[Event]) -> list[Event]:
+    """Give the policy's next lesson numbers to those events that it is to learn, and return them.
 
     The policy's row stays locked until the commit. So, unlike those of a sequence, the numbers
     become visible in order and with no gaps, and a reader that follows them skips nothing.
     """
-    last, serving = connection.execute(_RESERVE, {"policy": policy_id, "count": count}).one()
-    if serving.get("learning", True):
-        return int(last) - count + 1
-    # Read under the row's lock, a pause holds from the moment that it is acknowledged.
-    connection.execute(_RESERVE, {"policy": policy_id, "count": -count}).one()
-    return None
+    reserved = connection.execute(_RESERVE, {"policy": policy_id, "count": len(ready)})
+    last, serving, rolled_back = reserved.one()
+    # Read under the row's lock, a pause or a rollback holds from the moment of its answer.
+    # The rewards that were waiting at a rollback may be the very ones that it was meant to undo.
+    taught = [event for event in ready if not event.waits or (event.version or 0) >= rolled_back]
+    if not serving.get("learning", True):
+        taught = []
+    if spare := len(ready) - len(taught):
+        connection.execute(_RESERVE, {"policy": policy_id, "count": -spare}).one()
+    for number, event in enumerate(taught, last - len(ready) + 1):
+        event.lesson = number
+    return taught
 
 
 def snapshot(connection: Connection, policy_id: int) -> Snapshot | None:

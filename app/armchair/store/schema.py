@@ -40,6 +40,7 @@ policies = Table(
     Column("created", BigInteger, nullable=False),
     Column("changed", BigInteger, nullable=False),
     Column("version", Integer, nullable=False),  # The number of its latest version.
+    Column("rolled_back", Integer, nullable=False),  # The version that its last rollback made.
     Column("trial", JSON),
 )
 

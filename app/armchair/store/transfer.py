@@ -1,4 +1,7 @@
-"""Copying a whole store: into a backup, or from one database to another."""
+"""Copying a whole store: into a backup, or from one database to another.
+
+A copy has its source's format, so a backup from before an upgrade is a way back to that release.
+"""
 
 import contextlib
 import os
@@ -9,12 +12,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, Row, Table, insert, select
+from sqlalchemy import Connection, Row, Table, insert, inspect, select
 
 from armchair.errors import Unavailable
 from armchair.store.address import FILE_NAME, locate
 from armchair.store.database import Database, take_turns
-from armchair.store.migrate import migrate, require_current
+from armchair.store.migrate import format_of, migrate
 from armchair.store.schema import chunks, metadata, snapshots, store_format, versions
 from bandits.errors import InputError
 
@@ -39,7 +42,7 @@ def back_up(source: Database, folder: Path) -> dict[str, int]:
     """Write a SQLite state into `folder`. It has its name only once it has been read back."""
     if (folder / FILE_NAME).exists():
         raise InputError(f"{folder} already holds a state. Give a new folder.")
-    require_current(source)
+    format_of(source)
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder, prefix="partial-") as partial:
         counts = _copy(source, Database(locate(Path(partial)), one_file=True), str(folder))
@@ -50,7 +53,7 @@ def back_up(source: Database, folder: Path) -> dict[str, int]:
 
 def move(source: Database, target: Database) -> dict[str, int]:
     """Copy a state that no server is using, so that nothing acknowledged is left behind."""
-    require_current(source)
+    format_of(source)
     with source.owned():
         return _copy(source, Database(target.url, one_file=True), str(target))
 
@@ -63,7 +66,9 @@ def _copy(source: Database, target: Database, place: str) -> dict[str, int]:
     """Count the rows by table."""
     try:
         with contextlib.closing(source), contextlib.closing(target):
-            migrate(target)
+            migrate(target, version := format_of(source))
+            if format_of(target) != version:
+                raise InputError(f"{target} is in a later format than {source}. Give an empty one.")
             copied = _copy_rows(source, target)
             if target.file:
                 target.close()  # so that what is checked comes from the file
@@ -78,17 +83,17 @@ def _copy(source: Database, target: Database, place: str) -> dict[str, int]:
 
 def _copy_rows(source: Database, target: Database) -> dict[Table, _Contents]:
     """Copy one moment of `source` into an empty `target`: all of it, read back, or nothing."""
-    copied = {table: _Contents() for table in _TABLES}
     with target.writing(patient=True) as writer:
         take_turns(writer, "policies")
-        if any(writer.scalar(select(1).select_from(table).limit(1)) for table in _TABLES):
+        copied = {table: _Contents() for table in _TABLES if inspect(writer).has_table(table.name)}
+        if any(writer.scalar(select(1).select_from(table).limit(1)) for table in copied):
             raise InputError(f"{target} already holds a state. Give an empty one.")
         with source.reading(frozen=True) as reader:
-            for table in _TABLES:
+            for table in copied:
                 for rows in _rows(reader, table):
                     writer.execute(insert(table), [row._asdict() for row in rows])
                     copied[table].add(rows)
-        for table in _TABLES:
+        for table in copied:
             found = _Contents()
             for rows in _rows(writer, table):
                 found.add(rows)
@@ -99,7 +104,9 @@ def _copy_rows(source: Database, target: Database) -> dict[Table, _Contents]:
 
 def _rows(connection: Connection, table: Table) -> Iterator[Sequence[Row[Any]]]:
     options = {"yield_per": _ROWS_AT_ONCE.get(table, 500), "binary": table in (snapshots, versions)}
-    return connection.execute(select(table).execution_options(**options)).partitions()
+    stored = {column["name"] for column in inspect(connection).get_columns(table.name)}
+    query = select(*(column for column in table.c if column.name in stored))
+    return connection.execute(query.execution_options(**options)).partitions()
 
 
 def _check_file(database: Database) -> None:

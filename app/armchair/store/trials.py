@@ -4,10 +4,12 @@ Its terms are in the policy's row. An event carries the trial's id until it has 
 """
 
 import itertools
-from typing import Literal, NamedTuple
+import secrets
+from typing import Literal, NamedTuple, Self
 
 from sqlalchemy import Connection, delete, func, insert, select, update
 
+from armchair.store import clock
 from armchair.store.schema import events, policies, trial_sums
 
 Status = Literal["running", "better", "worse"]
@@ -21,6 +23,15 @@ class Trial(NamedTuple):
     decide: bool
     started: int
     ended: int | None = None
+    mixed: bool = False
+    """Whether its counts span several of the incumbent's models."""
+
+    @classmethod
+    def new(cls, challenger_id: int, challenger: str, share: float, decide: bool) -> Self:
+        return cls(secrets.randbits(47), challenger_id, challenger, share, decide, clock.now())
+
+    def afresh(self) -> Self:
+        return self.new(self.challenger_id, self.challenger, self.share, self.decide)
 
 
 class Settled(NamedTuple):

@@ -11,7 +11,7 @@ from armchair.config import Config
 from armchair.service import gateway
 from armchair.store import clock, events, lessons, policies
 from armchair.store.lessons import Report
-from armchair.store.migrate import migrate, require_current
+from armchair.store.migrate import FORMAT_VERSION, format_of, migrate
 from armchair.store.traffic import Tally
 from tests.armchair.service.helpers import (
     PROBE,
@@ -197,8 +197,7 @@ def test_migrations_take_turns(store):
     def start(_):
         with contextlib.closing(Config(**store).open_database()) as database:
             migrate(database)
-            require_current(database)
-            return True
+            return format_of(database) == FORMAT_VERSION
 
     with concurrent.futures.ThreadPoolExecutor(4) as pool:
         assert all(pool.map(start, range(4)))

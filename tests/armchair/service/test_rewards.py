@@ -105,6 +105,8 @@ def test_the_export_has_each_decision_and_a_time_range(each_client):
     visit(each_client, 9)
     lines = export(each_client)
     assert lines[0] | {"time": None} == {
+        "policy": "home",
+        "version": 1,
         "event_id": choice["event_id"],
         "time": None,
         "context": [0.5, 2],

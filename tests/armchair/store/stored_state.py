@@ -1,7 +1,7 @@
 """A small state of simulated traffic, with something in every table.
 
 `python -m tests.armchair.store.stored_state` keeps one in the current format, with what the
-service showed of it. Run that once for each new format, and never change a released one's files.
+service showed of it. Run that when a new format is released, and never change the files.
 """
 
 import contextlib

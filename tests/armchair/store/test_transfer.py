@@ -10,12 +10,14 @@ from alembic.migration import MigrationContext
 
 from armchair.config import Config
 from armchair.store import clock
-from armchair.store.migrate import FORMAT_VERSION, migrate
+from armchair.store.migrate import format_of, migrate
 from armchair.store.schema import metadata
 from armchair.store.transfer import back_up, move
 from bandits.errors import InputError
 from tests.armchair.service.helpers import choose, export, ok, reward, state, wait_for
 from tests.armchair.store.stored_state import FOLDER, fill, observe
+
+RELEASED = [int(path.stem.removeprefix("format-")) for path in FOLDER.glob("*.json")]
 
 
 def opened(**store):
@@ -29,11 +31,16 @@ def unpack(version, folder):
     return json.loads((FOLDER / f"format-{version}.json").read_text())
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_a_state_of_every_released_format_opens(serving, tmp_path, version, monkeypatch):
+@pytest.mark.parametrize("version", RELEASED)
+def test_a_state_of_every_released_format_opens(serving, store, tmp_path, version, monkeypatch):
     expected = unpack(version, tmp_path / "state")
+    if "database" in store:
+        back_up(opened(state=tmp_path / "state"), tmp_path / "backup")
+        move(opened(state=tmp_path / "backup"), opened(**store))
+        with contextlib.closing(opened(**store)) as database:
+            assert format_of(database) == version
     monkeypatch.setattr(clock, "now", lambda: expected["time"])
-    with serving() as client:
+    with serving(**store) as client:
         seen = observe(client)
         for name, policy in expected["seen"]["policies"].items():
             assert seen["policies"][name] == policy | {"scores": pytest.approx(policy["scores"])}
@@ -43,6 +50,7 @@ def test_a_state_of_every_released_format_opens(serving, tmp_path, version, monk
         monkeypatch.undo()
         monkeypatch.setattr(clock, "now", lambda: expected["time"] + clock.HOUR)
         wait_for(lambda: state(client, "clicks")["learned"] == 1)
+        ok(client.post("/v1/policies/home/rollback", json={"version": 1}))
 
 
 def test_a_moved_state_is_the_same_and_carries_on(serving, postgres, armchair, tmp_path):

@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import Path
 from pydantic import BaseModel, ConfigDict, Field
 
+from armchair.api.paging import WholeList
 from armchair.api.routes import examples
 from armchair.api.routing import EventId, PolicyName, TheService, api_router, example
 from armchair.service.shapes import (
@@ -28,9 +29,11 @@ class RollbackBody(BaseModel):
 
 
 @router.get("/v1/policies/{name}/versions", responses=example([examples.VERSION]))
-async def list_versions(name: PolicyName, service: TheService) -> list[VersionState]:
+async def list_versions(
+    name: PolicyName, service: TheService, page: WholeList
+) -> list[VersionState]:
     """Oldest first. The last is the current one."""
-    return await service.versions.all(name)
+    return await page.within(await service.versions.all(name))
 
 
 @router.post(
@@ -78,15 +81,15 @@ async def remove_challenger(name: PolicyName, service: TheService) -> None:
 
 
 @router.get("/v1/policies/{name}/changes", responses=example([examples.CHANGE]))
-async def list_changes(name: PolicyName, service: TheService) -> list[Change]:
+async def list_changes(name: PolicyName, service: TheService, page: WholeList) -> list[Change]:
     """What was done to the policy, oldest first."""
-    return await service.policies.changes(name)
+    return await page.within(await service.policies.changes(name))
 
 
 @router.get("/v1/policies/{name}/arms", responses=example([examples.ARM]))
-async def list_arms(name: PolicyName, service: TheService) -> list[ArmState]:
+async def list_arms(name: PolicyName, service: TheService, page: WholeList) -> list[ArmState]:
     """Each arm's traffic and reward over the latest decisions, the most shown first."""
-    return await service.policies.arms(name)
+    return await page.within(await service.policies.arms(name))
 
 
 @router.delete("/v1/events/{event_id:path}", status_code=204)

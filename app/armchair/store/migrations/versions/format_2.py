@@ -9,7 +9,8 @@ down_revision = "1"
 
 def upgrade() -> None:
     key = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
-    op.add_column("policies", sa.Column("version", sa.Integer, nullable=False, server_default="0"))
+    for name in ("version", "rolled_back"):
+        op.add_column("policies", sa.Column(name, sa.Integer, nullable=False, server_default="0"))
     op.add_column("policies", sa.Column("trial", sa.JSON))
     op.add_column(
         "traffic", sa.Column("outcomes", sa.BigInteger, nullable=False, server_default="0")
@@ -27,6 +28,10 @@ def upgrade() -> None:
     ):
         op.add_column("events", column)
     op.execute("UPDATE events SET learner_id = policy_id")
+    if op.get_bind().dialect.name == "postgresql":
+        # A replica of the last release must fail to write, not store events that teach no policy.
+        op.alter_column("events", "learner_id", server_default=None)
+        op.alter_column("traffic", "outcomes", server_default=None)
     _index_where_set("events_by_lesson", ["learner_id", "lesson"], "lesson", unique=True)
     _index_where_set("events_by_user", ["user_id"], "user_id")
     _index_where_set("events_to_count", ["trial_id", "time"], "trial_id")
