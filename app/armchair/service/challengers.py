@@ -125,7 +125,7 @@ class Challengers:
         def write(connection: Connection) -> None:
             if held := _end(connection, record, trial, "was better"):
                 # What won was this model with this much exploration.
-                serving = Serving(**held.serving | {"explore": rival.serving.explore})
+                serving = Serving.model_validate(held.serving | {"explore": rival.serving.explore})
                 text = f"{trial.challenger} took over"
                 self._versions.install(
                     connection, held.name, model, file, serving, "takeover", text

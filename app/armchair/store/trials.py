@@ -64,7 +64,8 @@ def remove(connection: Connection, policy_id: int) -> None:
 def sums(connection: Connection, trial_id: int, lock: bool = False) -> bytes | None:
     """None if the trial has been removed."""
     query = select(trial_sums.c.sums).where(trial_sums.c.trial_id == trial_id)
-    return connection.scalar(query.with_for_update() if lock else query)
+    stored: bytes | None = connection.scalar(query.with_for_update() if lock else query)
+    return stored
 
 
 def settled(

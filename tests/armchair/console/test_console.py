@@ -149,7 +149,7 @@ def test_a_choice_by_hand(console):
 
 
 def test_a_quiet_spell_has_no_traffic_and_no_ctr():
-    start, counts = datetime(2026, 1, 2, 9, tzinfo=UTC), {"rewards": 0, "learned": 4}
+    start, counts = datetime(2026, 1, 2, 9, tzinfo=UTC), {"rewards": 0, "learned": 4, "outcomes": 4}
     periods = [
         Period(start=start + timedelta(minutes=at), seconds=300, decisions=6, ctr=ctr, **counts)
         for at, ctr in ((0, 0.3), (15, 0.1))
@@ -170,6 +170,7 @@ def test_merged_periods_are_weighted_by_their_events():
             decisions=count,
             rewards=count,
             learned=count,
+            outcomes=count,
             ctr=mean,
         )
         for at, count, mean in ((0, 1, 8.0), (1, 3, 4.0), (50, 1, 0.0))
