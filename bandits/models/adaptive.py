@@ -41,7 +41,7 @@ class Adaptive(NamedTuple):
     @classmethod
     def create(cls, seed: int) -> "Adaptive":
         linear = Disjoint.create(Ridge.create(RIDGES, CONSTANT_RIDGE))
-        parts = Curves.create(), Pooled.create(), Scaler.create(), Ledger.create()
+        parts = Curves.create().resized(0, 1), Pooled.create(), Scaler.create(), Ledger.create()
         return cls(linear, np.zeros((0, 0)), *parts, seed)
 
     @property
