@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from bandits.features import CONSTANT, Arm
     from bandits.limits import Limits
     from bandits.modelfile import load
-    from bandits.policy import Decision, Policy
+    from bandits.policy import Decision, Policy, Ranking
     from bandits.warmup import warm_up
 
 __all__ = [
@@ -28,6 +28,7 @@ __all__ = [
     "InputError",
     "Limits",
     "Policy",
+    "Ranking",
     "create",
     "load",
     "warm_up",
@@ -42,6 +43,7 @@ _HOMES = {
     "InputError": "errors",
     "Limits": "limits",
     "Policy": "policy",
+    "Ranking": "policy",
     "create": "engine.compiled",
     "load": "modelfile",
     "warm_up": "warmup",

@@ -44,3 +44,15 @@ class Decision(_Choice):
         if not changes.keys() & {"scores", "explore"}:
             changed.probabilities = self.probabilities
         return changed
+
+
+class Ranking(NamedTuple):
+    """The best few arms, top first, with what a log needs to know about them."""
+
+    places: list[int]  # of the ranked arms among those offered
+    arms: list[str]
+    # The chance of each arm at its place. None if exclusions leave it with no closed form.
+    probabilities: list[float] | None
+    prefix_probabilities: list[float]  # the chance of the ranking's first arm, first two, and so on
+    scores: dict[str, float]
+    explore: float  # the share of rankings that are uniformly random

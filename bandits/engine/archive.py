@@ -2,7 +2,7 @@
 
 Version 2 added the kind "trained" and changed the arrays of `Adaptive`. Other models are still
 written as version 1, so that earlier releases open them. In either, `names.json` holds a
-`Vocabulary`, and may be missing.
+`Vocabulary`, and `attention/` what rankings have taught. Both may be missing.
 """
 
 import dataclasses
@@ -20,6 +20,7 @@ from bandits.errors import InputError
 from bandits.key_index import KeyIndex
 from bandits.limits import Limits
 from bandits.models.adaptive import Adaptive
+from bandits.models.attention import Attention
 from bandits.models.curves import Curves
 from bandits.models.disjoint import Disjoint
 from bandits.models.forest import Forest
@@ -43,6 +44,7 @@ _HEADER, _VOCABULARY = "policy.json", "names.json"
 # They never change: a field that is renamed gets an entry in `_FIELDS` instead.
 _NAMES: dict[type, str] = {
     Adaptive: "linear inherited curves pooled scaler ledger",
+    Attention: "counts sums shares figures",
     Curves: "knots records",
     Disjoint: "arms features solver",
     Forest: "starts roots columns values lefts",
@@ -93,11 +95,15 @@ def write(learner: Learner) -> bytes:
     }
     if isinstance(learner.model, Adaptive):
         header["layout"] = learner.model.layout
+    arrays = arrays_of(learner.model)
+    if places := len(learner.attention.shares):
+        header["places"] = places
+        arrays |= arrays_of(learner.attention, "attention")
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         # ZipInfo's fixed date makes equal policies give equal files.
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header))
-        for name, array in arrays_of(learner.model).items():
+        for name, array in arrays.items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
         if learner.vocabulary.arms or learner.vocabulary.explanation:
@@ -150,6 +156,9 @@ def _restore(
         raise ValueError("its count of lessons is out of range")
     for axis, index in learner.model.indexes().items():
         index.check(learner.lessons, constant=axis != "arms")
+    if "places" in header:
+        attention = learner.attention.widened(int(header["places"]))
+        learner.attention = _filled(attention, "attention", archive)
     if _VOCABULARY in archive.namelist():
         learner.vocabulary = Vocabulary(**json.loads(archive.read(_VOCABULARY)))
     return learner

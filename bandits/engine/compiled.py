@@ -10,7 +10,7 @@ import numpy as np
 
 from bandits.arrays import Flags, Offsets, Vector
 from bandits.batch import Batch, Replayed
-from bandits.engine import archive, loops
+from bandits.engine import archive, loops, ranker
 from bandits.engine.known import KnownFeatures
 from bandits.engine.learner import Learner, wrapped
 from bandits.engine.rejection import Contest
@@ -24,7 +24,7 @@ from bandits.models.base import Model
 from bandits.models.frozen import Frozen
 from bandits.policies.settings import Settings
 from bandits.policies.trained import NOT_FROM_A_SPEC, Trained
-from bandits.policy import Decision
+from bandits.policy import Decision, Ranking
 from bandits.spec import parse
 
 A = TypeVar("A", bound=ArmLike)
@@ -85,6 +85,11 @@ class CompiledPolicy:
             return self._learner.vocabulary.model_copy(deep=True)
 
     @property
+    def attention(self) -> list[float]:
+        """The share of the top place's reward that an arm earns at each place of a ranking."""
+        return [float(share) for share in self._learner.attention.shares]
+
+    @property
     def nbytes(self) -> int:
         """The memory that holds what the policy has learned."""
         return sum(array.nbytes for array in archive.arrays_of(self._learner.model).values())
@@ -109,11 +114,8 @@ class CompiledPolicy:
         `explore` is a share of choices to spread evenly over the arms. `event` keys the random
         draws; by default it is the number of choices so far.
         """
-        if not 0.0 <= explore <= 1.0:
-            raise InputError(f"explore: expected a share from 0 to 1, found {explore}.")
+        explore = self._with_own(explore)
         batch, _, ids = self._encode(context, arms)
-        own = self.settings.own_exploration
-        explore = own + float(explore) * (1.0 - own)
         learner, scores, chances = self._learner, np.empty(len(ids)), np.empty(len(ids))
         with self._lock:
             if event is None:
@@ -127,17 +129,48 @@ class CompiledPolicy:
 
     def learn(self, context: Context, arm: ArmLike, reward: float) -> None:
         """Take in a reward. A shared or hybrid model needs the arm's features here too."""
-        if not isinstance(reward, (float, int, Real, np.bool_)):
-            raise InputError(f"reward: expected a number, found {repr(reward)[:40]}.")
-        reward = checked_number(reward, "reward")
-        if isinstance(arm, Mapping) and arm.get("features") is None:
-            arm = {**arm, "features": {}}
-        batch, names, ids = self._encode(context, [arm], reward)
+        reward = _checked_reward(reward)
+        batch, names, ids = self._encode(context, [_described(arm)], reward)
         with self._lock:
-            self._learner.learn(batch, 0)
-            self._learner.check_scale(batch.contexts, _ONLY_EVENT, names)
-            if self.settings.learns:
-                self._learner.vocabulary.note(batch, 0, self.lessons, names, ids)
+            self._teach(batch, names, ids)
+
+    def rank(
+        self,
+        context: Context,
+        arms: Sequence[ArmLike],
+        count: int,
+        explore: float = 0.0,
+        event: int | None = None,
+        excluded: ranker.Excluded | None = None,
+    ) -> Ranking:
+        """The best `count` arms, top first, with their exact chances.
+
+        `explore` is a share of rankings to draw uniformly, and `event` is as for `decide`.
+        `excluded` lists, for each place, the ids that it must not show.
+
+        >>> create("fixed:arm=c>a").rank({}, ["a", "b", "c"], 2).arms
+        ['c', 'a']
+        """
+        explore, single = self._with_own(explore), self._encode(context, arms)
+        learner, layout = self._learner, ranker.layout(single, count, excluded)
+        with self._lock:
+            if event is None:
+                event, learner.choices = learner.choices, learner.choices + 1
+            return ranker.rank(learner, single, *layout, event, explore)
+
+    def learn_ranking(
+        self, context: Context, arms: Sequence[ArmLike], rewards: Sequence[float | None]
+    ) -> None:
+        """Take in the reward of each arm that was shown, top first. Each but None is a lesson."""
+        if isinstance(arms, (list, tuple)):
+            arms = list(map(_described, arms))
+        batch, names, ids = self._encode(context, arms)
+        if not isinstance(rewards, (list, tuple, np.ndarray)) or len(rewards) != len(ids):
+            raise InputError(f"rewards: expected a list with one for each of the {len(ids)} arms.")
+        known = [None if reward is None else _checked_reward(reward) for reward in rewards]
+        with self._lock:
+            for lesson in ranker.lessons_of(self._learner, batch, known):
+                self._teach(lesson, names, ids)
 
     def replay(
         self,
@@ -243,11 +276,35 @@ class CompiledPolicy:
         with replacing(path) as partial:
             partial.write_bytes(self.to_bytes())
 
+    def _with_own(self, explore: float) -> float:
+        if not 0.0 <= explore <= 1.0:
+            raise InputError(f"explore: expected a share from 0 to 1, found {explore}.")
+        own = self.settings.own_exploration
+        return own + float(explore) * (1.0 - own)
+
+    def _teach(self, batch: Batch, names: Sequence[str], ids: Sequence[str]) -> None:
+        self._learner.learn(batch, 0)
+        self._learner.check_scale(batch.contexts, _ONLY_EVENT, names)
+        if self.settings.learns:
+            self._learner.vocabulary.note(batch, 0, self.lessons, names, ids)
+
     def _encode(
         self, context: Context, arms: Sequence[ArmLike], reward: float | None = None
     ) -> Single:
         reads, needs = self.settings.reads_arm_features, self.settings.needs_arm_features
         return encode(context, arms, reads, reward, needs)
+
+
+def _checked_reward(reward: float) -> float:
+    if not isinstance(reward, (float, int, Real, np.bool_)):
+        raise InputError(f"reward: expected a number, found {repr(reward)[:40]}.")
+    return checked_number(reward, "reward")
+
+
+def _described(arm: ArmLike) -> ArmLike:
+    if isinstance(arm, Mapping) and arm.get("features") is None:
+        return {**arm, "features": {}}
+    return arm
 
 
 def create(spec: str | Settings, seed: int = 0, limits: Limits | None = None) -> CompiledPolicy:
@@ -270,3 +327,5 @@ def rehearse(settings: Settings, replay: bool = False) -> None:
         if replay:
             batch = encode(context, _MADE_UP_ARMS, True, 1.0).batch
             policy.replay(batch, teachable=np.zeros(1, np.bool_))
+    policy.rank(context, _MADE_UP_ARMS, 2)
+    policy.learn_ranking(context, _MADE_UP_ARMS[:2], [1.0, 0.0])

@@ -10,10 +10,12 @@ from bandits.batch import Batch, Sparse
 from bandits.engine import loops
 from bandits.engine.capacity import capacity_of, check_fits, make_room
 from bandits.engine.screen import Screen, screen_for
+from bandits.engine.slates import Desk
 from bandits.engine.vocabulary import Vocabulary
 from bandits.errors import UnsuitableError
 from bandits.jit import bare_kernel, call_directly
 from bandits.limits import Limits
+from bandits.models.attention import Attention
 from bandits.models.base import Axis, Model
 from bandits.policies.settings import Settings
 
@@ -39,6 +41,8 @@ class Learner:
         self._screen: Screen | None = None
         self.warnings: dict[str, str] = {}
         self.vocabulary = Vocabulary()
+        self.attention = Attention.create()
+        self.desk: Desk | None = None  # kept from one ranking to the next
         half_life = settings.lessons_to_halve
         self._decay_period = max(1, round(half_life / _DECAYS_PER_HALF_LIFE)) if half_life else 0
 
