@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 import bandits
 from armchair.config import MB, Config
-from armchair.errors import Conflict, NotFound, TooLarge, Unavailable
+from armchair.errors import Conflict, NotFound, TooLarge, Unavailable, Unstorable
 from armchair.service.gateway import Gateway
 from armchair.service.registry import Registry
 from armchair.service.shapes import Serving, VersionState
@@ -84,7 +84,7 @@ class Versions:
         for name, live in self._registry.by_name.items():
             last = current.get(live.record.id)
             if live.ready and not live.fault and is_due(last, live.lesson):
-                with contextlib.suppress(NotFound, TooLarge):
+                with contextlib.suppress(NotFound, TooLarge, Unstorable):
                     await self._keep(name, INTERVAL if last else "upgrade", is_due)
 
     def install(

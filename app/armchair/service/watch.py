@@ -93,8 +93,8 @@ class RewardWatch:
         return (
             f'The event "{suspect}" got a reward of size {sizes[suspect]:,g}, where others '
             f"reach about {usual:,g}. One such reward can decide which arm is shown for a long "
-            "time. If it is a mistake, roll back to a version from before it. If it is real, "
-            "cap rewards in the client, or report their logarithm."
+            "time. If it is a mistake, roll back to a version from before it, and set "
+            "reward_range. If it is real, cap rewards in the client, or report their logarithm."
         )
 
 
