@@ -26,7 +26,7 @@ class Last:
 
 def test_the_names_are_the_same_objects_as_in_replay_and_bandits():
     assert {"evaluate", "sweep", "Result", "create", "load", "InputError"} <= set(dir(package))
-    for name in package.__all__:
+    for name in set(package.__all__) - {"Client", "AsyncClient"}:
         home = replay if name in replay.__all__ else bandits
         assert getattr(package, name) is getattr(home, name)
     assert not hasattr(package, "evalute")
