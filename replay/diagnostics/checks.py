@@ -15,6 +15,7 @@ from replay.diagnostics.rows import Rows
 from replay.diagnostics.sample import Sample
 from replay.diagnostics.sampling import check_sampling
 from replay.diagnostics.slicings import by_column, by_time
+from replay.diagnostics.totals import check_totals
 from replay.diagnostics.users import check_users
 from replay.events import Events
 from replay.logs import Log
@@ -74,8 +75,16 @@ class Checks:
         self._has_users = rows.users is not None
         return list(self._check(rows, columns))
 
+    def _check_totals(self, rows: Rows, columns: list[Column]) -> Assumption | None:
+        names = self._log.columns
+        if rows.weights is not None and "weight" in names:  # an easy slip for --trials
+            columns = [*columns, Column(names["weight"], "unused", rows.weights)]
+        return check_totals(rows, columns, Column(names.get("reward", ""), "unused", rows.rewards))
+
     def _check(self, rows: Rows, columns: list[Column]) -> Iterator[Assumption]:
         """Each check goes on as if those before had been repaired, so one fault fails one check."""
+        if totals := self._check_totals(rows, columns):
+            yield totals
         sampling, weights = check_sampling(rows, columns)
         if weights:
             rows = replace(rows, weights=weights.values)

@@ -12,7 +12,6 @@ from replay.diagnostics.rows import Rows
 from replay.logs.reading import quoted
 
 _SAMPLED = {"sample", "sampling", "sampled", "downsample", "downsampling", "subsample"}
-_TRIALS = {"impressions", "trials", "sends", "exposures"}
 _LEAST_ROWS = 10  # with a reward, and with none
 _MOST_RATES = 64  # A sampler has few rates, and an outcome such as a share watched has many.
 _MATERIALLY = 1.1
@@ -27,9 +26,6 @@ def check_sampling(rows: Rows, columns: Sequence[Column]) -> tuple[Assumption, C
             continue
         name, is_rate = quoted(column.name), column.values.max() <= 1
         weights = 1 / column.values if is_rate else column.values
-        if rows.counts is None and _counts_trials(rows, column):
-            doubt = f"each row looks like a total over as many events as {name} says"
-            return failed("sampling", f"{doubt}; pass --trials {column.as_argument}"), None
         if evidence := _by_reward(rows, column, weights) or _by_name(column):
             repair = f"pass --weight {column.as_argument}"
             if is_rate:
@@ -68,19 +64,3 @@ def _by_name(column: Column) -> str | None:
     if is_named and column.words[-1] in ("weight", "rate"):
         return f"runs from {column.values.min():.3g} to {column.values.max():.3g}"
     return None
-
-
-def _counts_trials(rows: Rows, column: Column) -> bool:
-    """Totals compare well enough as long as each arm's are over about as many events."""
-    values = column.values
-    if _TRIALS.isdisjoint(column.words[-1:]) or np.any(values % 1) or rows.rewards.max() <= 1:
-        return False
-    shown = np.bincount(rows.shown, minlength=len(rows.arms))
-    means = rows.by_arm(values)[shown > 0] / shown[shown > 0]
-    noise = 4 * np.sqrt(
-        np.mean((values - rows.by_arm(values)[rows.shown] / shown[rows.shown]) ** 2)
-    )
-    gap = np.ptp(means)
-    return bool(
-        gap > (_MATERIALLY - 1) * means.min() and gap > noise / shown[shown > 0].min() ** 0.5
-    )

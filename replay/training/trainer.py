@@ -23,7 +23,7 @@ from replay.logs import Log, ReadOptions, open_log
 from replay.logs.keywords import Sources
 from replay.options import Resources
 from replay.training.options import Choice, TrainOptions
-from replay.training.parts import divide
+from replay.training.parts import FEWEST_EVENTS, divide
 from replay.training.result import Training
 from replay.training.selection import Selection
 from replay.training.space import Space
@@ -80,6 +80,7 @@ def train(
     in_order = not any(
         each.name == "order" and each.status == "failed" for each in checks.assumptions()
     )
+    _refuse_few_totals(sample, checks)
     parts = divide(sample.rows, in_order or chosen.time is not None, chosen.seed)
     space = Space(sample.layout, parts.rows)
     if len(space.arms) < 2:
@@ -104,6 +105,13 @@ def train(
     result.seconds = time.perf_counter() - began
     report(1.0)
     return result
+
+
+def _refuse_few_totals(sample: Sample, checks: Checks) -> None:
+    """A short table of totals needs --trials, and not more events."""
+    for each in checks.assumptions():
+        if each.name == "sampling" and each.doubt and sample.rows.counts.sum() < FEWEST_EVENTS:
+            raise InputError(f"The log cannot be trained on: {each.doubt}.")
 
 
 def _release_memory() -> None:

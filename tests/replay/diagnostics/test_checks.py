@@ -9,7 +9,7 @@ import pytest
 
 from armchair.cli.replaying import replay_and_print
 from bandits.errors import InputError
-from replay import evaluate, sweep
+from replay import evaluate, sweep, train
 from replay.diagnostics import sample
 from replay.diagnostics.assumptions import NAMES, failed
 from replay.diagnostics.checks import Checks
@@ -140,6 +140,44 @@ def test_totals_need_a_steady_split():
 
     assert statuses(verdict(np.tile([9000, 1000], 20))) == []
     assert statuses(verdict(np.r_[[9000, 1000] * 10, [5000] * 20])) == ["propensities"]
+
+
+def daily(views, days=14, name="impressions", segments=1):
+    random, count = np.random.default_rng(0), 2 * days * segments
+    rows, views = np.arange(count), np.resize(views, count)
+    table = {"date": rows // (2 * segments), "site": kinds.texts("s", rows // 2 % segments)}
+    clicks = random.binomial(views, np.resize([0.02, 0.03], count))
+    return pl.DataFrame(table | {"arm": ["a", "b"] * (count // 2), name: views, "clicks": clicks})
+
+
+@pytest.mark.parametrize("name", ["impressions", "num_views", "n", "Einblendungen"])
+@pytest.mark.parametrize("views", [[5000], [5000, 4900, 5100], [9000, 1000], [0, 800, 900]])
+@pytest.mark.parametrize(("days", "segments"), [(1, 1), (14, 1), (30, 3)])
+def test_totals_are_recognised_without_their_option(name, views, days, segments):
+    result = evaluate(daily(views, days, name, segments), A_AND_B, reward="clicks")
+    assert result.decision.outcome == "unanswerable"
+    assert result.verdict.endswith(f"pass --trials {name}.")
+
+
+def test_totals_are_recognised_under_other_options():
+    frame = daily([5000, 4900, 5100]).with_columns(ctr=pl.col("clicks") / pl.col("impressions"))
+    for options, words in [
+        ({"reward": "clicks", "weight": "impressions"}, "impressions in place of --weight"),
+        ({"reward": "clicks", "context": "*", "time": "date"}, "--trials impressions"),
+        ({"reward": "ctr"}, "--trials impressions, with a count"),
+    ]:
+        assert words in evaluate(frame, A_AND_B, **options).verdict
+    with pytest.raises(InputError, match="--trials impressions"):
+        train(frame, reward="clicks")
+
+
+@pytest.mark.parametrize("reward", ["rating", "clicks"])
+def test_whole_rewards_beside_larger_numbers_are_no_totals(reward):
+    random, rows = np.random.default_rng(0), np.arange(2000)
+    table = {"day": rows // 100, "arm": ["a", "b"] * 1000, reward: random.integers(6, size=2000)}
+    larger = {name: random.integers(18, 900, 2000) for name in ("age", "views", "n")}
+    larger["dwell"] = 5 + 10 * table[reward]
+    assert statuses(evaluate(pl.DataFrame(table | larger), A_AND_B, reward=reward)) == []
 
 
 def test_assume_overrules_and_says_so():
