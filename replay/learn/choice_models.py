@@ -11,6 +11,7 @@ from replay.learn.matrix import Rows, side_by_side
 
 MAX_CLASSES = 128
 _FREE = 0.1  # a penalty that only keeps an arm that is never shown finite
+_RESCALINGS = 10
 _TREES = {
     "num_leaves": 8,
     "lambda_l2": 1.0,
@@ -103,6 +104,7 @@ class Boosted:
 
     def __init__(self, sample: Rows, classes: Classes, inputs: Inputs, fold: Fold) -> None:
         self._classes, self._inputs, self._trees = classes, inputs, None
+        self._shifts = np.zeros(classes.count)
         self._levels = Logit(sample, classes, None, fold._replace(stopping=0 * fold.taught), _FREE)
         features = inputs.for_trees(sample)
         if not (features.shape[1] and fold.taught.any() and fold.stopping.any()):
@@ -124,13 +126,29 @@ class Boosted:
             min_data_in_bin=least_in_leaf(sample, 3),
             **_TREES,  # type: ignore[arg-type]
         )
+        self._restore_levels(sample, fold.taught + fold.stopping)
 
     def __call__(self, rows: Rows) -> Vector:
         chances = self._levels(rows)
         if self._trees is None:
             return chances
-        raw = self._trees.predict(self._inputs.for_trees(rows), raw=True)
+        raw = self._trees.predict(self._inputs.for_trees(rows), raw=True) + self._shifts
         return softmax(np.log(chances) + raw.ravel()[self._classes.cells(rows)], rows)
+
+    def _restore_levels(self, sample: Rows, weights: Vector) -> None:
+        """Shift each class until it is expected as often as it was shown.
+
+        A class with no split to make gets no tree at all, so it cannot win back the share that
+        the other classes' trees take from it.
+        """
+        rows, weights, classes = sample.take(weights > 0), weights[weights > 0], self._classes
+        table = classes.table(rows, self(rows), classes.cells(rows))
+        shown = np.bincount(classes.of_offers(rows)[shown_offers(rows)], weights, classes.count)
+        factors = np.ones(classes.count)
+        for _ in range(_RESCALINGS):
+            expected = (weights / (table @ factors)) @ table * factors
+            factors *= (shown + _FREE) / (expected + _FREE)
+        self._shifts = np.log(factors)
 
 
 def softmax(scores: Vector, rows: Rows) -> Vector:

@@ -92,6 +92,15 @@ def test_fitted_propensities_are_near_the_true_ones_whatever_the_batches():
     assert found[0] == pytest.approx(found[1], rel=1e-9)
 
 
+def test_an_arm_that_nobody_targets_keeps_its_share():
+    random = np.random.default_rng(0)
+    age, draw = random.integers(18, 70, 3000), random.random(3000)
+    shown = np.where(draw < 0.1, "c", np.where((draw < 0.2) == (age > 40), "b", "a"))
+    frame = pl.DataFrame({"age": age, "arm": shown, "click": 1})
+    [row] = evaluate(frame, "fixed:arm=c", context="age", fit_propensity=True).results
+    assert row.estimates["ips"]["value"] == pytest.approx(1, abs=0.05)
+
+
 def test_chances_are_over_each_events_pool():
     random = np.random.default_rng(0)
     pools = random.integers(2, size=4000).astype(np.int32)
