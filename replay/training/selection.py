@@ -14,14 +14,17 @@ from replay.training import offers
 from replay.training.boosted import MOST_OWN_FORESTS, Boosting, Start, from_levels
 from replay.training.linear import PENALTIES, Regression, losses
 from replay.training.options import Learner
-from replay.training.parts import has_users
 from replay.training.policy_tree import PolicyTree, fit_policy_tree
 from replay.training.single_arm import fit_single_arm
 from replay.training.space import Fit, Space, fitting_weights
+from replay.training.trials import Trials
 
 _TO_PERSONALISE = 2.2  # standard errors: under 5% for any of three learners by chance
+_PLAIN_TASTES, _WORTH_IT = 3.0, 0.04  # in the units of `Tastes`
 # The lead in value, in standard errors, with which a learner displaces the best predictor.
-_TO_OVERRULE: dict[Learner, float] = {"linear": 1.5, "boosted": 1.5, "tree": 0.5}
+_TO_OVERRULE, _NOT_BEHIND = 1.5, -1.0
+# A tree is easier to read, so the more of its choices are the predictor's, the less lead it needs.
+_FOR_THE_TREE = (0.7, 0.9, 0.95), (_TO_OVERRULE, 0.5, _NOT_BEHIND)
 _TUNING_ROWS = 100_000  # for the penalty, which hardly depends on their number
 _SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)
 _LEAST_LOSS_GAIN = 1.0  # in log-likelihood, for each forest that a blend takes in
@@ -66,12 +69,17 @@ class Selection:
                     ("linear", "boosted"), key=lambda name: self._error(fits[name], judged)
                 )
         tick(0.85)
-        self._scores = _Scores(space, judged, fits, predictor)
-        self.values = {name: self._scores.value(name) for name in fits}
+        self._trials = Trials(space, judged, fits, predictor)
+        self.values = {name: self._trials.value(name) for name in fits}
         return only or self._choose(predictor)
 
     def personalising_pays(self, learner: Learner) -> bool:
-        return self._scores.lead(learner, "single_arm") > _TO_PERSONALISE
+        """A value rests on one event in K. All events can show that tastes differ."""
+        tastes = self._trials.tastes
+        is_plain = tastes.errors > _PLAIN_TASTES and tastes.gain > _WORTH_IT
+        return self._trials.lead(learner, "single_arm") > (
+            _NOT_BEHIND if is_plain else _TO_PERSONALISE
+        )
 
     def fit(self, learner: Learner, rows: Rows, tick: Tick) -> Learned:
         space = self._space
@@ -94,12 +102,13 @@ class Selection:
 
     def _choose(self, predictor: Learner) -> Learner:
         """Values are noisier than errors of prediction, so they must differ clearly to overrule."""
-        scores, chosen = self._scores, predictor
-        for rival, needed in _TO_OVERRULE.items():
-            if rival in self.values and scores.lead(rival, chosen) >= needed:
+        trials, chosen = self._trials, predictor
+        for rival in (each for each in ("linear", "boosted", "tree") if each in self.values):
+            needed = _TO_OVERRULE
+            if rival == "tree":
+                needed = float(np.interp(trials.agreement(rival), *_FOR_THE_TREE))
+            if trials.lead(rival, chosen) >= needed:
                 chosen = rival
-        if scores.agree("tree", chosen):
-            chosen = "tree"
         return chosen if self.personalising_pays(chosen) else "single_arm"
 
     def _tune_linear(
@@ -181,41 +190,3 @@ class Selection:
             predicted = special.expit(margins) if fit.logistic else margins
             total += float((predicted - rows.rewards) ** 2 @ fitting_weights(rows))
         return total
-
-
-class _Scores:
-    """Each learner's doubly robust score for each event that its fit did not see."""
-
-    def __init__(
-        self, space: Space, judged: list[Rows], fits: dict[Learner, list[Fit]], predictor: Learner
-    ) -> None:
-        pieces: dict[Learner, list[Vector]] = {name: [] for name in fits}
-        for fold, whole in enumerate(judged):
-            models = {name: space.frozen(fits[name][fold]) for name in fits}
-            for rows in offers.stretches(whole):
-                predicted = {name: space.predict(model, rows) for name, model in models.items()}
-                scores, shown = predicted[predictor].copy(), offers.is_shown(rows)
-                scores[shown] += (rows.rewards - scores[shown]) / rows.propensities.clip(1e-30)
-                for name, own in predicted.items():
-                    pieces[name].append(offers.by_event(rows, offers.greedy(rows, own) * scores))
-        self._scores = {name: np.concatenate(each) for name, each in pieces.items()}
-        self._counts = np.concatenate([rows.counts for rows in judged])
-        self._weights = np.concatenate([rows.weights for rows in judged])
-        users = np.concatenate([rows.users for rows in judged])
-        named = any(map(has_users, judged))
-        self._users = np.unique(users, return_inverse=True)[1] if named else None
-
-    def value(self, name: Learner) -> float:
-        return float(np.average(self._scores[name], weights=self._weights * self._counts))
-
-    def agree(self, one: Learner, other: Learner) -> bool:
-        return np.array_equal(self._scores[one], self._scores[other])
-
-    def lead(self, one: Learner, other: Learner) -> float:
-        """How far one is ahead of the other, in standard errors."""
-        gap = self.value(one) - self.value(other)
-        errors = (self._scores[one] - self._scores[other] - gap) * self._weights
-        variance = errors**2 @ self._counts
-        if self._users is not None:
-            variance = max(variance, np.sum(np.bincount(self._users, errors * self._counts) ** 2))
-        return float(gap * (self._weights @ self._counts) / math.sqrt(variance or 1e-300))

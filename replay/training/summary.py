@@ -53,7 +53,7 @@ def summarise(
         lambda some: space.predict(models.shipped, some),
         tree and (tree.root, [space.arms[slot] for slot in tree.slots]),
     )
-    doubt = _doubt(checks, appraisal)
+    doubt = _doubt(checks, appraisal, learner)
     favourite = space.arms[int(np.argmax(models.fitted.fit.levels[:-1]))]
     outcome, verdict = appraisal.verdict(learner, favourite, doubt)
     rules = description.rules()
@@ -111,14 +111,15 @@ def summarise(
     )
 
 
-def _doubt(checks: Checks, appraisal: Appraisal) -> str | None:
+def _doubt(checks: Checks, appraisal: Appraisal, learner: Learner) -> str | None:
     """Why the model cannot be trusted, if it cannot. The order of the rows is no reason."""
     if appraisal.unseen > _MUCH_UNSEEN and checks.vouches_for_weights():
         cause = f"for {appraisal.unseen:.0%} of events the model chooses an arm that had no chance"
         repair = "name the arms on offer with --pool, or log some random choices"
         checks.note(failed("overlap", f"{cause}; {repair}"))
     for each in checks.assumptions():
-        if each.doubt and not each.learners_only and (not each.arms or appraisal.falls_short):
+        spared = each.name == "order" or (each.learners_only and learner == "single_arm")
+        if each.doubt and not spared and (not each.arms or appraisal.falls_short):
             return each.doubt
     return None
 

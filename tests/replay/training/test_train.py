@@ -107,6 +107,21 @@ def test_without_them_the_log_cannot_answer_until_they_are_fitted():
     assert fitted.outcome != "unanswerable" and holds(fitted, true_value(fitted.policy, by_age))
 
 
+def test_a_model_that_rests_on_a_leak_is_not_trusted():
+    last = pl.when(pl.col("reward") == 1).then("arm").otherwise(pl.lit("none"))
+    found = trained(logged(flat).with_columns(last=last), context=["last"], learner="linear")
+    assert found.outcome == "unanswerable" and '"last"' in found.verdict
+
+
+@pytest.mark.parametrize("taste", [0, 2])
+def test_among_many_arms_it_personalises_if_tastes_plainly_differ(taste):
+    random = np.random.default_rng(0)
+    shown, x = random.integers(60, size=3000), random.normal(size=3000)
+    clicks = random.random(3000) < 1 / (1 + np.exp(2 - taste * x * (shown % 2 - 0.5)))
+    found = trained(pl.DataFrame({"x": x, "arm": shown, "reward": clicks * 1}), context=["x"])
+    assert (found.model == "single_arm") == (taste == 0)
+
+
 def test_weights_undo_thinning():
     log = logged(planted, 6000).filter((pl.col("reward") == 1) | (pl.int_range(pl.len()) % 4 == 0))
     found = trained(log.with_columns(w=4 - 3 * pl.col("reward")), weight="w", learner="tree")
