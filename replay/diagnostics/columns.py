@@ -24,7 +24,11 @@ _LEAST_EVENTS = 10
 _LONGEST_NAME = 200
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _TIME_NAMES = {"date", "day", "week", "month", "timestamp", "datetime", "ts", "dt", "ds"}
-_TRAITS = {"device", "browser", "os", "platform", "country", "gender", "age"}  # no arm changes them
+_MOMENTS = {"time", "timestamp", "at", "ts", "epoch"}  # the last word of a name
+_YEAR_2001 = 1e9  # in seconds, and so less than any Unix time in a finer unit
+# No arm changes these.
+_TRAITS = {"device", "device_type", "browser", "os", "platform", "gender", "age", "language"}
+_TRAITS |= {"country", "region", "city", "segment", "hour", "weekday", "day_of_week"}
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,8 @@ class Column:
     def is_time(self) -> bool:
         """The time of an outcome has gaps, so this one was known before the choice."""
         is_date = self.texts is not None and bool(self.texts and _DATE.match(self.texts[0]))
-        return self.is_full and (is_date or self.name.lower() in _TIME_NAMES)
+        is_unix = not _MOMENTS.isdisjoint(self.words[-1:]) and self.values[0] > _YEAR_2001
+        return self.is_full and bool(is_date or is_unix or self.name.lower() in _TIME_NAMES)
 
     @property
     def came_first(self) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bandits.arrays import Matrix, Offsets
 from replay.diagnostics.assumptions import Assumption, failed
 from replay.diagnostics.columns import Column
 from replay.diagnostics.rows import Rows, sums
@@ -14,13 +15,15 @@ _ALMOST_ALL = 0.9  # of the reward's variance
 _LEAST_ROWS = 20  # with a reward other than the commonest
 _OTHER_TEXTS = 8  # such as "none", in a column of arms
 # Standard errors. No real taste puts every last reward on one arm, so that needs little more proof.
-_PLAINLY, _IF_TOTAL = 2.9, 1.0
+_PLAINLY, _IF_EVERY = 2.9, 1.0
+_EVERY = 0.99
 
 
 def check_leaks(rows: Rows, slicings: Sequence[Slicing]) -> tuple[Assumption, list[Slicing]]:
     """With the leaks. One that gives away the shown arm fails the check of the propensities."""
+    rewarded = np.flatnonzero(rows.rewards)
     for each in slicings:
-        if each.column and (evidence := _names_the_rewarded_arm(rows, each.column)):
+        if each.column and (evidence := _names_the_rewarded_arm(rows, each, rewarded)):
             return _leak(each.column, evidence, learners_only=False), [each]
     context = [each for each in slicings if each.column and each.column.source == "context"]
     if not context:
@@ -41,35 +44,64 @@ def _leak(column: Column, evidence: str, learners_only: bool) -> Assumption:
     return failed("context", doubt, learners_only=learners_only)
 
 
-def _names_the_rewarded_arm(rows: Rows, column: Column) -> str | None:
+def _names_the_rewarded_arm(rows: Rows, slicing: Slicing, rewarded: Offsets) -> str | None:
     """A true taste moves rewards to the arm that a column names, but adds no showings of it."""
-    if column.texts is None or len(column.texts) > len(rows.arms) + _OTHER_TEXTS:
+    if slicing.rows is not None or not 1 < slicing.count <= len(rows.arms) + _OTHER_TEXTS:
+        return None
+    by_name = _arms_by_name(rows, slicing.column)
+    named = _arms_by_reward(rows, slicing, rewarded) if by_name is None else by_name
+    if named is None or len(rewarded := rewarded[named[rewarded] >= 0]) < _LEAST_ROWS:
+        return None
+    agrees, weights = named == rows.shown, rows.mass * rows.own_odds
+    surplus = agrees * weights - rows.mass * (named >= 0)
+    if rows.users is not None:
+        surplus = sums(np.unique(rows.users, return_inverse=True)[1], surplus)
+    noise = max(float(np.linalg.norm(surplus)), 1e-300)
+    # The share of the rewards that went to the named arm, and what it would be by chance.
+    share, usual = (np.average(agrees[at], weights=weights[at]) for at in (rewarded, named >= 0))
+    needed = _PLAINLY
+    if share > _EVERY and usual < 0.8 and len(rewarded) < agrees.sum() / 2:
+        # It is enough to be nearer to the surplus that a leak would bring than to none.
+        if_leaked = np.sum((weights - rows.mass)[rewarded]) / noise
+        needed = min(needed, max(_IF_EVERY, if_leaked / 2))
+    if share > 1.2 * usual and surplus.sum() > needed * noise:
+        return (
+            f"tells the shown arm more often than chance allows, in {share:.0%} of the events "
+            "with a reward"
+        )
+    return None
+
+
+def _arms_by_name(rows: Rows, column: Column | None) -> Offsets | None:
+    """For a column of arms, the one in each row, or -1."""
+    if column is None or column.texts is None or len(column.texts) > len(rows.arms) + _OTHER_TEXTS:
         return None
     numbers = {arm: number for number, arm in enumerate(rows.arms)}
     arms = np.array([*(numbers.get(text, -1) for text in column.texts), -1])
     if np.count_nonzero(arms >= 0) < 2:
         return None
-    named = arms[np.nan_to_num(column.values, nan=-1).astype(np.int64)]
-    agrees, rewarded = named == rows.shown, (rows.rewards != 0) & (named >= 0)
-    if np.count_nonzero(rewarded) < _LEAST_ROWS:
+    return arms.take(np.nan_to_num(column.values, nan=-1).astype(np.int64))
+
+
+def _arms_by_reward(rows: Rows, slicing: Slicing, rewarded: Offsets) -> Offsets | None:
+    """Where the cell plainly says which arm is rewarded, that arm for each row, or -1."""
+    arms = len(rows.arms)
+    if len(rewarded) < 5 * slicing.count:
         return None
-    odds = rows.own_odds
-    surplus = rows.mass * (agrees * odds - (named >= 0))
-    if rows.users is not None:
-        surplus = sums(np.unique(rows.users, return_inverse=True)[1], surplus)
-    errors = surplus.sum() / max(np.linalg.norm(surplus), 1e-300)
-    # The share of the rewards that went to the named arm, and what it would be by chance.
-    weights = rows.mass * odds
-    share, usual = (
-        np.average(agrees[some], weights=weights[some]) for some in (rewarded, named >= 0)
-    )
-    is_total = share > 0.99 and usual < 0.8 and rewarded[agrees].mean() < 0.5
-    if share > 1.2 * usual and errors > (_IF_TOTAL if is_total else _PLAINLY):
-        return (
-            f"names the shown arm more often than chance allows, in {share:.0%} of the events "
-            "with a reward"
-        )
-    return None
+
+    def table(some: Offsets | slice) -> Matrix:
+        pairs = slicing.cells[some].astype(np.int64) * arms + rows.shown[some]
+        return np.bincount(pairs, minlength=slicing.count * arms).reshape(-1, arms) * 1.0
+
+    rewards = table(rewarded)
+    due = np.outer(rewards.sum(axis=1), rewards.sum(axis=0)) / len(rewarded)
+    free = (slicing.count - 1) * (arms - 1)
+    if np.sum((rewards - due) ** 2 / due.clip(1)) < free + 5 * (2 * free) ** 0.5 + 10:
+        return None
+    # By rate and not by count, which would favour an arm that was shown often by chance.
+    rates = rewards / (table(slice(None)) + 1)
+    named = np.where(rewards.any(axis=1), rates.argmax(axis=1), -1)
+    return named.take(slicing.cells) if len(np.unique(named[named >= 0])) > 1 else None
 
 
 class Foretelling:

@@ -15,8 +15,12 @@ from replay.diagnostics.slicings import binned
 _PERIODS = 128
 _TAILS = (2, 4, 8, 16, 32)  # periods
 _MOST_ARMS = 8  # that are looked at one by one
-_ALPHA = 0.003
-_FALLEN, _STILL_FALLING, _GONE = 0.55, 0.75, 0.15
+_ALPHA = 0.001
+_ARM_ALPHA = 0.015  # An arm has a second test to pass, against the others.
+# A season moves all arms alike, and biases no comparison. So a fall that they share must be deeper.
+_FALLEN, _ALL_FALLEN, _STILL_FALLING, _GONE = 0.6, 0.3, 0.75, 0.15
+_STEEP = 0.45  # A steady delay leaves about a quarter.
+_ALONE = 2.2  # standard errors by which an arm's fall exceeds the others'
 
 
 class _Fall(NamedTuple):
@@ -24,6 +28,7 @@ class _Fall(NamedTuple):
     tail: float  # its share of the log
     rate: float
     before: float
+    periods: int
 
 
 def check_outcomes(rows: Rows) -> Assumption:
@@ -42,14 +47,18 @@ def check_outcomes(rows: Rows) -> Assumption:
     table = table.reshape(*shape, 2)  # by period, arm, whether rewarded; Σw and Σw²
     shares = np.bincount(periods, minlength=len(table)) / len(rows)
 
-    series = {"events": table.sum(axis=1)}
-    series |= {f"events of {rows.arm(arm)}": table[:, arm] for arm in range(arms * (arms > 1))}
-    limit = critical(_ALPHA / (len(_TAILS) * (len(series) + 1)))
-    for events, each in series.items():
-        if fall := max(_falls(each, shares, limit), default=None):
-            return _failure(events, fall.tail, fall.rate, fall.before, "rewards are")
+    whole, singles = table.sum(axis=1), range(arms * (arms > 1))
+    limit = critical(_ALPHA / len(_TAILS))
+    arm_limit = critical(_ARM_ALPHA / (len(_TAILS) * arms))
+    for arm in singles:
+        for fall in sorted(_falls(table[:, arm], shares, arm_limit, _FALLEN), reverse=True):
+            if _falls_alone(table[:, arm], whole - table[:, arm], fall.periods):
+                events = f"events of {rows.arm(arm)}"
+                return _failure(events, fall.tail, fall.rate, fall.before, "rewards are")
+    for fall in sorted(_falls(whole, shares, limit, _ALL_FALLEN), reverse=True):
+        return _failure("events", fall.tail, fall.rate, fall.before, "rewards are")
     # Where a row with no reward is written only when the wait is over, it is those that are late.
-    for fall in sorted(_falls(series["events"][:, ::-1], shares, limit), reverse=True):
+    for fall in sorted(_falls(whole[:, ::-1], shares, limit, _FALLEN), reverse=True):
         if fall.before > 0.7:
             return _failure("events", fall.tail, 1 - fall.rate, 1 - fall.before, "the others are")
     return Assumption("outcomes", "held", "Rewards do not die away at the end of the log.")
@@ -63,7 +72,7 @@ def _failure(events: str, tail: float, rate: float, before: float, late: str) ->
     )
 
 
-def _falls(table: Matrix, shares: Vector, limit: float) -> Iterator[_Fall]:
+def _falls(table: Matrix, shares: Vector, limit: float, depth: float) -> Iterator[_Fall]:
     """Ends of the log in which the rate dies away.
 
     A rate also moves with the hour and the season. So a fall has to be steep, to a level never
@@ -73,7 +82,7 @@ def _falls(table: Matrix, shares: Vector, limit: float) -> Iterator[_Fall]:
     for length in sorted({max(round(tail * len(table) / _PERIODS), 1) for tail in _TAILS}):
         tail, before = table[-length:].sum(axis=0), table[-4 * length : -length].sum(axis=0)
         rate, usual = _rate(tail[:, 0]), _rate(before[:, 0])
-        if not rate < _FALLEN * usual:
+        if not rate < depth * usual:
             continue
         early, late = counts[-length : -(length // 2) or None], counts[-(length // 2 or 1) :]
         falling = _rate(late.sum(axis=0)) < _STILL_FALLING * _rate(early.sum(axis=0))
@@ -84,8 +93,20 @@ def _falls(table: Matrix, shares: Vector, limit: float) -> Iterator[_Fall]:
         ]
         is_new = sum(low <= 1.25 * rate for low in lows) <= len(lows) / 10
         errors = _errors(tail, before)
+        # A rate that dropped earlier, or drifts down, is not far below the one just before.
+        just_before = _rate(counts[-2 * length : -length].sum(axis=0))
+        is_new &= _rate(late.sum(axis=0)) < min(depth, _STEEP) * just_before
         if errors > limit and is_new and (falling or rate < _GONE * usual):
-            yield _Fall(errors, float(shares[-length:].sum()), rate, usual)
+            yield _Fall(errors, float(shares[-length:].sum()), rate, usual, length)
+
+
+def _falls_alone(own: Matrix, others: Matrix, length: int) -> bool:
+    """Whether the arm has less of the rewards at the end than it had before."""
+    tail, before = (
+        np.stack([others[part, 1].sum(axis=0), own[part, 1].sum(axis=0)])
+        for part in (slice(-length, None), slice(-4 * length, -length))
+    )
+    return _rate(tail[:, 0]) < _rate(before[:, 0]) and _errors(tail, before) > _ALONE
 
 
 def _rate(counts: Vector) -> float:

@@ -15,12 +15,14 @@ from replay.diagnostics.slicings import Slicing, by_column
 
 _ALPHA = 0.002  # of missing the right column, by each test
 _MOST_NOISE = 0.25  # in the mean weight. Any column passes a test that has no power.
+_LEAST_LOG, _LEAST_PERCENT = -30, 10
 _MOVED = 0.02  # the chance that an innocent column, having passed all else, seems to matter
 
 
 class Overlooked(NamedTuple):
     column: Column
     of_arm: int | None  # the arm whose chance it is; None for the shown one
+    formula: str | None  # how the propensity follows from the column, if it is not the column
     matters: bool  # weighting by it changes how the arms compare
 
 
@@ -29,7 +31,7 @@ def find_propensities(
 ) -> Overlooked | None:
     """A column by which every arm is shown as often as it should be, in every cell."""
     found = []
-    for column, of_arm, chances in _candidates(rows, columns):
+    for column, of_arm, formula, chances in _candidates(rows, columns):
         repaired = replace(rows, propensities=chances)
         if not _adds_up(rows, repaired):
             continue
@@ -38,24 +40,37 @@ def find_propensities(
         cuts += [] if of_arm is None else [by_column(column)]
         if not (balance.in_total(_ALPHA) or balance.within(cuts, _ALPHA, MATERIALLY)):
             likelihood = float(rows.mass @ np.log(chances))
-            found.append((likelihood, Overlooked(column, of_arm, _matters(rows, repaired))))
+            matters = _matters(rows, repaired)
+            found.append((likelihood, Overlooked(column, of_arm, formula, matters)))
     return max(found, key=lambda each: each[0])[1] if found else None
 
 
 def _candidates(
     rows: Rows, columns: Sequence[Column]
-) -> Iterator[tuple[Column, int | None, Vector]]:
+) -> Iterator[tuple[Column, int | None, str | None, Vector]]:
     for column in columns:
+        if not column.is_number:
+            continue
         values = column.values
-        if column.is_number and 0 < values.min() < 1 and values.max() <= 1:
-            yield column, None, values
-            for arm in range(2 if len(rows.arms) == 2 and values.max() < 1 else 0):
-                yield column, arm, np.where(rows.shown == arm, values, 1 - values)
+        low, high = values.min(), values.max()
+        if 0 < low < 1 and high <= 1:
+            yield column, None, None, values
+            for arm in range(2 if len(rows.arms) == 2 and high < 1 else 0):
+                yield column, arm, None, np.where(rows.shown == arm, values, 1 - values)
+        if column.came_first or low == high:
+            continue
+        if low > _LEAST_LOG and high <= 0:
+            yield column, None, "exp({})", np.exp(values)
+        if low > 0 and _LEAST_PERCENT < high <= 100:
+            yield column, None, "{} ÷ 100", values / 100
+        # Any count that happens to average the number of arms would pass for an inverse.
+        if low >= 1 and np.any(values[:256] % 1):
+            yield column, None, "1 ÷ {}", 1 / values
 
 
 def _adds_up(rows: Rows, repaired: Rows) -> bool:
     """True propensities give a mean weight of 1, and explain the arms better than any others."""
-    weights = repaired.odds / np.diff(rows.pool_starts)[rows.pools]
+    weights = repaired.odds / rows.pool_sizes
     mean = np.average(weights, weights=rows.mass)
     noise = math.sqrt(np.sum((rows.mass * (weights - mean)) ** 2)) / rows.mass.sum()
     if noise > _MOST_NOISE or abs(mean - 1) > max(MATERIALLY, 4 * noise):

@@ -8,10 +8,12 @@ import numpy as np
 from replay.diagnostics.assumptions import Assumption, failed
 from replay.diagnostics.balance import MATERIALLY, Balance, Gap
 from replay.diagnostics.columns import Column
+from replay.diagnostics.combinations import combined
 from replay.diagnostics.leaks import Foretelling
 from replay.diagnostics.overlooked import Overlooked, find_propensities
 from replay.diagnostics.rows import Rows
-from replay.diagnostics.slicings import Slicing, by_column, by_outlook, in_pairs
+from replay.diagnostics.slicings import Slicing, by_column, by_outlook
+from replay.diagnostics.streaks import find_streaks
 from replay.logs.reading import quoted
 from replay.wording import counted, listed
 
@@ -20,6 +22,7 @@ _IN_TOTAL, _BY_TIME, _BY_COLUMN, _IN_PAIRS, _BY_OUTLOOK = 0.0005, 0.0015, 0.0015
 _OUTLOOK_SIZE = 0.025  # a tilt along the outlook is all bias, so a smaller one matters
 _FITTED_SIZE = 0.25  # a fit is smooth, so it is a little off in any narrow cell
 _HARDLY = 0.02  # of the showings due
+_BY_ITSELF = 4.5  # standard errors; a lesser gap only stands for many small ones
 _OUTCOME = 0.05  # of the reward's variance: an unused column that has more is taken for an outcome
 _NAME_THE_POOL = (
     "If not every arm was always on offer, name the column that lists them with --pool."
@@ -40,20 +43,25 @@ def check_randomness(
     totals.sort(key=lambda gap: -round(abs(gap.errors), 6))
     gaps = [*_within(balance, slicings, fitted), *totals]
     wrong = [gap for gap in gaps if gap.errors > 0 or rows.propensities is None]
-    questions = [] if wrong else _by_unused(balance, columns, fitted)
+    streaks = None if gaps else find_streaks(rows, slicings, fitted)
+    is_wrong = bool(wrong or streaks)
+    questions = [] if is_wrong else _by_unused(balance, columns, fitted)
 
     is_flat = rows.propensities is None or np.ptp(rows.odds) == 0
-    overlooked = find_propensities(rows, columns, slicings) if wrong or is_flat else None
-    if overlooked and (wrong or overlooked.matters):
+    overlooked = find_propensities(rows, columns, slicings) if is_wrong or is_flat else None
+    if overlooked and (is_wrong or overlooked.matters):
         yield replace(_overlooked(rows, overlooked), warning=_in_total(rows, totals))
     elif wrong:
         yield replace(_not_as_stated(rows, gaps, wrong, fitted), warning=_in_total(rows, totals))
+    elif streaks:
+        repair = f"{_repair(fitted)}; if the same people come back, pass --user"
+        yield failed("propensities", f"{_cause(rows, fitted)}: {streaks}; {repair}")
     else:
         how = "uniformly" if rows.propensities is None else "as the propensities say"
         how = "in a steady split" if rows.is_unstated_split else how
         text = f"Arms are shown {how}, over time and in every segment of the context."
         yield Assumption("propensities", "held", text)
-    yield _overlap(rows, gaps, totals, bool(wrong))
+    yield _overlap(rows, gaps, totals, is_wrong)
     yield _confounders(rows, questions)
 
 
@@ -67,7 +75,7 @@ def _within(balance: Balance, slicings: Sequence[Slicing], fitted: bool) -> list
     # A row of totals holds one arm, so only a cut by a column keeps the arms' rows together.
     if any(gap.errors > 0 for gap in gaps) or not slicings or balance.rows.counts is not None:
         return gaps
-    gaps += balance.within(list(in_pairs(slicings, len(balance.rows))), _IN_PAIRS, size)
+    gaps += balance.within(list(combined(balance.rows, slicings)), _IN_PAIRS, size)
     outlook = by_outlook(balance.rows, slicings)
     return gaps + balance.along(outlook, _BY_OUTLOOK, size if fitted else _OUTLOOK_SIZE)
 
@@ -103,9 +111,17 @@ def _cause(rows: Rows, fitted: bool = False) -> str:
     return f"its {'fitted ' * fitted}propensities disagree with the arms that it shows"
 
 
+def _repair(fitted: bool) -> str:
+    other = "give the fit more --context" if fitted else "estimate them with --fit-propensity"
+    return f"name the true ones with --propensity, or {other}"
+
+
 def _overlooked(rows: Rows, found: Overlooked) -> Assumption:
     name, argument = quoted(found.column.name), found.column.as_argument
-    if found.of_arm is None:
+    if found.formula:
+        repair = f"{found.formula.format(name)} fits the arms shown as true propensities would; "
+        repair += "put that in a column, and pass it as --propensity"
+    elif found.of_arm is None:
         repair = f"the column {name} fits the arms shown as true propensities would; "
         repair += f"pass --propensity {argument}"
     else:
@@ -118,10 +134,9 @@ def _overlooked(rows: Rows, found: Overlooked) -> Assumption:
 def _not_as_stated(rows: Rows, gaps: list[Gap], wrong: list[Gap], fitted: bool) -> Assumption:
     gap = wrong[0]
     absent = [each for each in gaps if each.ratio < _HARDLY and each.slicing is gap.slicing]
+    absent = [each for each in absent if each.errors < -_BY_ITSELF]
     gap, column = (absent or wrong)[0], _column(gap)
-    repair = "name the true ones with --propensity, or estimate them with --fit-propensity"
-    if fitted:
-        repair = "name the true ones with --propensity, or give the fit more --context"
+    repair = _repair(fitted)
     if column and column.source == "choice":
         repair = f"if {quoted(column.name)} was worked out from the outcome, mend it, and "
         repair += "otherwise name the true propensities with --propensity"

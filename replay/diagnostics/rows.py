@@ -48,10 +48,14 @@ class Rows:
         return self.counts is not None and self.propensities is None
 
     @cached_property
+    def pool_sizes(self) -> Vector:
+        return np.diff(self.pool_starts).astype(np.float64)[self.pools]
+
+    @cached_property
     def odds(self) -> Vector:
         """1 ÷ the shown arm's chance."""
         if self.propensities is None:
-            return np.diff(self.pool_starts)[self.pools].astype(np.float64)
+            return self.pool_sizes
         return 1 / np.maximum(self.propensities, _LEAST_PROPENSITY)
 
     @cached_property

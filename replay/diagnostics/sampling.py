@@ -12,6 +12,7 @@ from replay.diagnostics.rows import Rows
 from replay.logs.reading import quoted
 
 _SAMPLED = {"sample", "sampling", "sampled", "downsample", "downsampling", "subsample"}
+_CODES = {"position", "pos", "rank", "slot", "page", "status", "code", "type", "step", "level"}
 _LEAST_ROWS = 10  # with a reward, and with none
 _MOST_RATES = 64  # A sampler has few rates, and an outcome such as a share watched has many.
 _MATERIALLY = 1.1
@@ -52,6 +53,7 @@ def _by_reward(rows: Rows, column: Column, weights: Vector) -> str | None:
         least = kept[0]
         by_chance = np.mean(weights == least) ** len(kept)
         found = np.ptp(kept) == 0 and thinned.min() >= least and by_chance < 1e-6
+        found &= _CODES.isdisjoint(column.words)
         found &= len(np.unique(thinned)) <= (_MOST_RATES if least == 1 else 1)
     if not found:
         return None

@@ -1,7 +1,6 @@
-"""Ways to cut the sample into cells: by time, by a column, by two at once, by the outlook."""
+"""Ways to cut the sample into cells: by time, by a column, by the outlook."""
 
-import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -15,7 +14,6 @@ from replay.logs.reading import quoted
 
 _PERIODS, _BINS, _MAX_CATEGORIES = 32, 16, 256
 _FOR_QUANTILES = 2048  # values
-_MAX_PAIRED, _MAX_SIDES = 6, 8
 _FOLDS = 8
 _PRIOR_EVENTS = 50  # a cell's mean reward is shrunk as if so many had the overall mean
 
@@ -114,47 +112,6 @@ def binned(values: Vector, most: int) -> tuple[Indices, Vector]:
     cells = np.zeros(len(values), np.int32)
     _bin(np.require(values, np.float64, ["C", "W"]), edges, cells)
     return cells, edges
-
-
-def in_pairs(slicings: Sequence[Slicing], count: int) -> Iterator[Slicing]:
-    """A rule on two columns, or one that changed over time, may leave each balanced alone."""
-    coarse = [_coarse(each, count) for each in _few(slicings, count)]
-    for first, second in itertools.combinations(coarse, 2):
-        yield _crossed(first, second)
-
-
-def _few(slicings: Sequence[Slicing], count: int) -> list[Slicing]:
-    """Time, and then the columns with the fewest values, which rules are most often about."""
-
-    def is_fit(each: Slicing) -> bool:
-        if each.rows is not None:
-            return len(each.rows) > count / 10
-        return each.count > 1 and (each.ordered or each.count <= _MAX_SIDES)
-
-    fit = sorted(filter(is_fit, slicings), key=lambda each: (not each.is_time, each.count))
-    return fit[:_MAX_PAIRED]
-
-
-def _coarse(slicing: Slicing, count: int) -> Slicing:
-    if slicing.rows is not None:
-        has = np.zeros(count, np.int32)
-        has[slicing.rows] = 1
-        name = quoted(slicing.column.name if slicing.column else "")
-        return Slicing(has, 2, lambda cell, _: f"where {name} is {'not ' * cell}0")
-    if not slicing.ordered:
-        return slicing
-    half = slicing.count // 2
-    spans = (0, half), (half, slicing.count)
-    cells = (slicing.cells >= half).astype(np.int32)
-    return Slicing(cells, 2, lambda cell, _: slicing.where(*spans[cell]))
-
-
-def _crossed(first: Slicing, second: Slicing) -> Slicing:
-    def where(cell: int, _: int) -> str:
-        one, other = divmod(cell, second.count)
-        return f"{first.where(one, one + 1)} and {second.where(other, other + 1)}"
-
-    return Slicing(first.cells * second.count + second.cells, first.count * second.count, where)
 
 
 def by_outlook(rows: Rows, slicings: Sequence[Slicing]) -> Slicing:

@@ -95,7 +95,7 @@ class _Table:
         rows = self._rows
         if len(np.unique(rows.shown)) == len(rows):
             return len(rows) > 1
-        times = [each.values for each in self._columns if each.is_time]
+        times = [each.values for each in self._columns if each.is_time or each.name == "hour"]
         times += [] if rows.times is None else [rows.times]
         if not times or rows.share < 1:
             return False

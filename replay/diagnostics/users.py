@@ -32,7 +32,7 @@ def stickiness(rows: Rows, users: Offsets) -> Stickiness:
     """If arms are drawn afresh, 1[a user's last arm is shown again] ÷ p has a mean of 1 at most."""
     order = np.argsort(users, kind="stable")
     same_user = np.diff(users[order]) == 0
-    return _agreement(rows, order[:-1][same_user], order[1:][same_user])
+    return agreement(rows, order[:-1][same_user], order[1:][same_user])
 
 
 def _between_neighbours(rows: Rows, users: Offsets) -> Stickiness:
@@ -41,10 +41,10 @@ def _between_neighbours(rows: Rows, users: Offsets) -> Stickiness:
     order = order[np.bincount(users)[users[order]] > 1]
     _, starts, user, sizes = np.unique(users[order], True, True, True)
     after = (user + 1) % len(sizes)
-    return _agreement(rows, order, order[starts[after] + np.arange(len(order)) % sizes[after]])
+    return agreement(rows, order, order[starts[after] + np.arange(len(order)) % sizes[after]])
 
 
-def _agreement(rows: Rows, first: Offsets, second: Offsets) -> Stickiness:
+def agreement(rows: Rows, first: Offsets, second: Offsets) -> Stickiness:
     odds = rows.own_odds[second]
     again = (rows.shown[first] == rows.shown[second]) * odds - 1
     total = float(again.sum())
@@ -107,10 +107,11 @@ def _dependence(rows: Rows, column: Column, users: Offsets) -> Iterator[tuple[fl
     """If the users bear on a comparison: by what factor its variance is off, and the doubt."""
     is_named, kept = _is_named_like_users(column), stickiness(rows, users)
     is_sticky = kept.errors > _PLAINLY and kept.share > _STICKY
-    if not (is_named or (is_sticky and _between_neighbours(rows, users).share < kept.share / 3)):
-        return  # Where like values have like arms, the column is a quantity and not an id.
+    if not (is_named or (is_sticky and _is_an_id(rows, column, users, kept))):
+        return
     inflation, errors, cautious_errors = _inflation(rows, users)
-    if is_sticky and (is_named or (inflation > _INFLATED and errors > 3)):
+    could_matter = is_named and max(inflation, _worst_inflation(rows, users)) > _INFLATED
+    if is_sticky and (could_matter or (inflation > _INFLATED and errors > 3)):
         evidence = "keep their arm"
     elif inflation > _INFLATED and cautious_errors > 3:
         evidence = "keep their taste for an arm"
@@ -123,6 +124,17 @@ def _dependence(rows: Rows, column: Column, users: Offsets) -> Iterator[tuple[fl
         f"its rows are not independent: those with the same {quoted(column.name)} {evidence}; "
         f"pass --user {column.as_argument}",
     )
+
+
+def _is_an_id(rows: Rows, column: Column, users: Offsets, kept: Stickiness) -> bool:
+    """Where like values have like arms, it is a quantity, unless its name says otherwise."""
+    is_key = "".join(column.words[-1:]).endswith(tuple(_IDS))
+    return is_key or _between_neighbours(rows, users).share < kept.share / 3
+
+
+def _worst_inflation(rows: Rows, users: Offsets) -> float:
+    """If each user's rewards were all alike. A sample holds only its share of the other visits."""
+    return 1 + float(np.mean(np.bincount(users)[users] - 1)) / rows.share
 
 
 def _inflation(rows: Rows, users: Offsets) -> tuple[float, float, float]:

@@ -10,6 +10,8 @@ _MAX_COLUMNS = 256  # of a linear model: the commonest
 _COMMON = 0.25  # A column that is filled more often is centred. The rest may stay sparse.
 _FARTHEST = 6.0  # standard deviations, so that no outlier rules a linear model
 _KNOTS = 9
+_DAY = 86_400
+UNIX_TIMES = (3e8, 5e9)  # 1979 to 2128
 
 
 def dense(features: Features) -> Matrix:
@@ -52,13 +54,19 @@ class Inputs:
         self.scaler = Scaler(sample.context)
         knots = np.unique(np.quantile(sample.times, np.linspace(0, 1, _KNOTS)))
         self._knots = knots if with_time and len(knots) > 1 else None
+        self._cycles: list[int] = []
+        if with_time and UNIX_TIMES[0] < knots[0] and knots[-1] < UNIX_TIMES[1]:
+            self._cycles = [each for each in (_DAY, 7 * _DAY) if np.ptp(knots) > 2 * each]
 
     @property
     def with_time(self) -> bool:
         return self._knots is not None
 
     def for_trees(self, rows: Rows) -> Features:
-        return side_by_side(rows.context, rows.times) if self.with_time else rows.context
+        """With the time of day and of the week, which no few cuts of time itself could follow."""
+        if not self.with_time:
+            return rows.context
+        return side_by_side(rows.context, rows.times, *(rows.times % each for each in self._cycles))
 
     def for_lines(self, rows: Rows) -> Features:
         """The effect of time is a line that may bend at each knot."""

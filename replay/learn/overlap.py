@@ -9,11 +9,11 @@ from bandits.arrays import Flags, Matrix, Vector
 from replay.diagnostics.segments import Split
 from replay.events import Events
 from replay.learn.draws import sampling_draws
+from replay.learn.inputs import UNIX_TIMES
 
 TOLERATED = 0.02  # the share of a policy's choices that may lie in gaps
 _PROBES = 8192
 _MAX_CONDITIONS = 3
-_UNIX_TIMES = (3e8, 5e9)  # 1979 to 2128
 
 
 class Stranded:
@@ -87,6 +87,6 @@ def _when(threshold: float, above: bool, time: str) -> str:
     moment = f"time {threshold:.10g}"
     if time == "order":
         moment = f"about event {float(f'{threshold + 1:.2g}'):,.0f}"
-    elif _UNIX_TIMES[0] < threshold < _UNIX_TIMES[1]:
+    elif UNIX_TIMES[0] < threshold < UNIX_TIMES[1]:
         moment = f"{datetime.fromtimestamp(threshold, UTC):%Y-%m-%d %H:%M} UTC"
     return f"{'after' if above else 'up to'} {moment}"

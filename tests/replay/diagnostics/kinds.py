@@ -93,6 +93,18 @@ def targeted_by_two(world):
     return Case(world.table(arms, rate, x=first, y=second), {"context": "x,y"})
 
 
+def targeted_by_two_of_many(world):
+    features = world.random.normal(size=(world.size, 12))
+    arms, _, rate = world.tilted(features[:, 7] * features[:, 10] > 0)
+    return Case(world.table(arms, rate).hstack(pl.DataFrame(features)), {"context": "column_*"})
+
+
+def by_the_hour(world):
+    seconds = 1_700_000_000 + world.when * 30 * 86_400
+    arms, _, rate = world.tilted(seconds % 86_400 > 43_200)
+    return Case(world.table(arms, rate, t=seconds), {})
+
+
 def rule(world):
     side = world.uniform()
     frame = world.table(side, world.base * (1 + side), screen=texts("s", side))
@@ -136,6 +148,11 @@ def known_name(world, name="action_probability"):
 
 def unknown_name(world):
     return known_name(world, "zq7")
+
+
+def inverse_propensities(world):
+    frame = unknown_name(world).frame
+    return Case(frame.with_columns(zq7=1 / pl.col("zq7")), {})
 
 
 def returning_users(world, name="user_id"):
@@ -298,6 +315,8 @@ MISLEADING = {
     "Targeted by a segment, balanced in total": (targeted, "propensities"),
     "Targeted by a score of 20 features": (targeted_by_many, "propensities"),
     "Targeted by two features, each balanced alone": (targeted_by_two, "propensities"),
+    "The same, among twelve features": (targeted_by_two_of_many, "propensities"),
+    "A split that follows the hour, for 30 days": (by_the_hour, "propensities"),
     "A rule, with no propensities": (rule, "propensities"),
     "A rule for one segment, with true propensities": (rule_with_propensities, "overlap"),
     "A split that moved over time": (ramp, "propensities"),
@@ -306,12 +325,13 @@ MISLEADING = {
     "A nominal propensity that is false": (false_propensity, "propensities"),
     "Propensities called `action_probability`": (known_name, None),
     "Propensities under an unknown name": (unknown_name, "propensities"),
+    "The same, as their inverses": (inverse_propensities, "propensities"),
     "Users who keep their arm": (returning_users, "independence"),
     "The same, under an unknown name": (unnamed_users, "independence"),
     "Rows repeated by a join": (repeated_rows, "independence"),
     "The last arm clicked, written after the click": (leaked_arm, "context"),
-    "The same, as a category": (leaked_category, None),
-    "The same, for only 30 to 70% of clicks": (faint_leak, None),
+    "The same, as a category": (leaked_category, "context"),
+    "The same, for only 30 to 70% of clicks": (faint_leak, "context"),
     "A basket's value, written after the click": (leaked_basket, "context"),
     "A candidate's choices written after the click": (leaked_choice, "context"),
     "Non-clicks thinned, with unused weights": (thinned, "sampling"),

@@ -75,6 +75,50 @@ def test_propensities_under_a_known_name_are_used_and_under_another_are_found(co
     assert hidden.verdict.endswith("pass --propensity 'col 17'.")
 
 
+@pytest.mark.parametrize(
+    ("stored", "formula"),
+    [(100 * pl.col("zq7"), '"zq7" ÷ 100'), (pl.col("zq7").log(), 'exp("zq7")')],
+)
+def test_propensities_on_another_scale_are_found(stored, formula):
+    frame = kinds.unknown_name(World(0, 10_000, plain=True)).frame.with_columns(zq7=stored)
+    assert f"{formula} fits the arms shown" in evaluate(frame, A_AND_B).verdict
+
+
+def test_a_rule_on_three_flags_is_found():
+    world = World(0, 10_000, plain=True)
+    flags = {name: world.uniform() for name in "xyz"}
+    arms, _, rate = world.tilted(sum(flags.values()) % 2)
+    result = evaluate(world.table(arms, rate, **flags), A_AND_B, context="x,y,z")
+    assert statuses(result) == ["propensities"]
+
+
+def test_fitting_follows_the_hour_of_the_day():
+    result = run(kinds.by_the_hour, events=6000, time="t", fit_propensity=True)
+    assert (statuses(result), result.decision.winner) == ([], None)
+
+
+def test_a_day_listed_arm_by_arm_is_no_streak():
+    world = World(0, 10_000)
+    frame = world.table(world.uniform(), 0.05, day=world.uniform(500)).sort("day", "arm")
+    assert statuses(evaluate(frame, A_AND_B, time="day")) == []
+
+
+def test_users_matter_if_they_come_back_often():
+    world = World(0, 10_000)
+    once = world.uniform(200_000)
+    assert statuses(evaluate(world.table(once % 2, 0.08, user_id=once), A_AND_B)) == []
+    often = world.uniform(400)
+    frame = world.table(often // 200, world.random.beta(1, 9, 400)[often], vid=often)
+    assert "--user vid" in evaluate(frame, A_AND_B).verdict
+
+
+def test_an_arm_that_lost_its_appeal_long_ago_has_no_late_rewards():
+    world = World(1, 20_000)
+    arms = world.uniform()
+    rate = np.where(arms == (world.when > 0.5), 0.15, 0.05)
+    assert statuses(evaluate(world.table(arms, rate), A_AND_B)) == []
+
+
 def test_a_column_with_one_arms_chance_is_found():
     world = World(0, 20_000)
     side = world.uniform()
