@@ -28,6 +28,7 @@ _TO_READ = (
     r"(GET|HEAD) /(metrics|openapi\.json|docs|docs/oauth2-redirect)",
     "GET /",
     "GET /console/(policies|replays)(/[^/]+)?",
+    "GET /console/policies/[^/]+/learned",
     "POST /console/sign-out",
 )
 _OPEN_TO = {

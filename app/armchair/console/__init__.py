@@ -2,11 +2,22 @@
 
 from fastapi import FastAPI
 
-from armchair.console import assets, logs, policies, replays, setup, sign_in, training
+from armchair.console import (
+    assets,
+    controls,
+    learned,
+    logs,
+    policies,
+    replays,
+    setup,
+    sign_in,
+    training,
+)
 
 __all__ = ["install"]
 
 
 def install(api: FastAPI) -> None:
-    for pages in (logs, setup, replays, policies, training, sign_in, assets):
+    api.state.explanations = learned.Explanations()
+    for pages in (logs, setup, replays, policies, controls, learned, training, sign_in, assets):
         api.include_router(pages.router)

@@ -1,13 +1,14 @@
 """A live policy's traffic and CTR over time, as charts."""
 
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from armchair.service.shapes import Period
 from replay.report.charts import Axis, Chart, Series, Tick, line_chart
 
 _MOST_POINTS = 30  # With more, a quiet policy's CTR is all noise.
+_MARK_GAP = 14  # between the labels of changes, as a percentage of the chart's width
 _UNITS = (("day", 86_400), ("hour", 3600), ("minute", 60))
 
 
@@ -15,15 +16,17 @@ class History(NamedTuple):
     metric: str
     period: str  # "minute", "6 hours"
     traffic: Chart
-    rewards: Chart | None  # None until something has been learned
+    rewards: Chart | None  # None until an outcome is known
+    marks: list[Tick]  # where changes were made
 
 
-def history(periods: Sequence[Period]) -> History | None:
-    if not periods:
+def history(periods: Sequence[Period], changes: Sequence[datetime] = ()) -> History | None:
+    """`changes` are all of the policy's, oldest first. They are numbered from 1."""
+    if not any(period.decisions for period in periods):  # A challenger has only lessons.
         return None
     first, step = periods[0].start, timedelta(seconds=periods[0].seconds)
     spanned = (periods[-1].start - first) // step + 1
-    step *= next((times for times in (1, 2, 4) if spanned <= times * _MOST_POINTS), 8)
+    step *= next((times for times in (1, 2, 3, 6) if spanned <= times * _MOST_POINTS), 12)
     count = (periods[-1].start - first) // step + 1
     # Periods with no traffic are not stored. They had no decisions, and so have no CTR.
     merged: list[list[Period]] = [[] for _ in range(count)]
@@ -48,7 +51,27 @@ def history(periods: Sequence[Period]) -> History | None:
         _length(int(step.total_seconds())),
         chart("Decisions", decisions, Axis.around([0, 3, *decisions], steps=3)),
         chart(metric, means, Axis.around([0, *known], metric, 3)) if known else None,
+        _marks([x.at((time - first) / step - 0.5) for time in changes]),
     )
+
+
+def _marks(places: Sequence[float]) -> list[Tick]:
+    """Changes that are close share a label.
+
+    >>> [mark.label for mark in _marks([-5, 10, 12, 60, 101])]
+    ['2–3', '', '4']
+    """
+    groups: list[list[tuple[int, float]]] = []
+    for number, place in enumerate(places, 1):
+        if 0 <= place <= 100:
+            if not groups or place - groups[-1][0][1] > _MARK_GAP:
+                groups.append([])
+            groups[-1].append((number, place))
+    marks = []
+    for (first, place), *rest in groups:
+        marks.append(Tick(place, f"{first}–{rest[-1][0]}" if rest else str(first)))
+        marks += [Tick(other, "") for _, other in rest]
+    return marks
 
 
 def _mean_reward(periods: Sequence[Period]) -> float | None:

@@ -4,16 +4,20 @@ from typing import Any
 
 from fastapi import Request, Response
 
+from armchair.api import problems
 from armchair.api.bodies import parse_json
 from armchair.api.paging import Offset
 from armchair.api.routing import TheService
+from armchair.console import settings_form
+from armchair.console.comparison import comparison
 from armchair.console.first_choice import example_for
+from armchair.console.glance import glance
 from armchair.console.history import history
 from armchair.console.pages import Fields, Posted, go, link, page, page_router, paged
 from armchair.service import Service
 from armchair.service.logs import POLICY_PREFIX
 from armchair.service.shapes import JobRequest
-from bandits.errors import InputError
+from armchair.store import clock
 
 router = page_router()
 
@@ -21,16 +25,22 @@ router = page_router()
 @router.get("/console/policies")
 async def policy_list(request: Request, service: TheService, skip: Offset = 0) -> Response:
     policies, more = await paged(service.policies.all, skip)
-    histories = [history(await service.policies.history(policy.name)) for policy in policies]
-    return await page(
-        request, "policies.html", policies=[*zip(policies, histories, strict=True)], more=more
-    )
+    cards = []
+    for policy in policies:
+        periods = await service.policies.history(policy.name)
+        versus = comparison(await service.challengers.find(policy.name), "CTR")
+        challenging = service.challengers.challenged_by(policy.name)
+        answer = glance(policy, versus, challenging, periods, clock.to_datetime(clock.now()))
+        cards.append((policy, history(periods), answer))
+    return await page(request, "policies.html", cards=cards, more=more)
 
 
 @router.get("/console/policies/{name}")
-async def policy_page(request: Request, name: str, service: TheService, job: str = "") -> Response:
-    """`job` is the replay that it has just been promoted from."""
-    return await _show(request, service, name, job=job)
+async def policy_page(
+    request: Request, name: str, service: TheService, job: str = "", done: str = ""
+) -> Response:
+    """`job` is the replay that it has just been promoted from; `done`, a button just pressed."""
+    return await show(request, service, name, job=job, done=done)
 
 
 @router.post("/console/policies/{name}")
@@ -39,12 +49,12 @@ async def try_policy(request: Request, name: str, fields: Posted, service: TheSe
     try:
         if reward := fields.one("reward"):
             await service.decisions.reward(fields.one("event_id"), float(reward == "1"))
-            return await _show(request, service, name, fields, rewarded=True)
+            return await show(request, service, name, fields, rewarded=True)
         context = parse_json((fields.one("context").strip() or "null").encode(), "context")
         choice = await service.decisions.choose(name, context, _arms(fields))
-    except InputError as fault:
-        return await _show(request, service, name, fields, fault)
-    return await _show(request, service, name, fields, choice=choice)
+    except problems.EXPECTED as fault:
+        return await show(request, service, name, fields, fault)
+    return await show(request, service, name, fields, choice=choice)
 
 
 @router.post("/console/policies/{name}/evaluate")
@@ -64,7 +74,7 @@ def _arms(fields: Fields) -> list[Any]:
     return list(parse_json(text.encode(), "arms")) if text[:1] == "[" else fields.lines("arms")
 
 
-async def _show(
+async def show(
     request: Request,
     service: Service,
     name: str,
@@ -73,18 +83,34 @@ async def _show(
     job: str = "",
     **outcome: Any,
 ) -> Response:
+    """`fields` are those of the one form that was sent, and `action` in `outcome` names it."""
+    trial = await service.challengers.find(name)  # It may end the trial, and so comes first.
     policy, periods = await service.policies.get(name), await service.policies.history(name)
+    changes = await service.policies.changes(name)
+    charts = history(periods, [change.time for change in changes])
+    metric = charts.metric if charts else "CTR"
+    versus, challenging = comparison(trial, metric), service.challengers.challenged_by(name)
     example = await example_for(service, policy, job)
+    usual = example.fields() | settings_form.fields_of(policy) | {"share": ["10"]}
     return await page(
         request,
         "policy.html",
         fault,
         policy=policy,
-        history=history(periods),
-        fields=fields or example.fields(),
+        glance=glance(policy, versus, challenging, periods, clock.to_datetime(clock.now())),
+        history=charts,
+        metric=metric,
+        versus=versus,
+        challenging=challenging,
+        rivals=[other for other in service.policies.names() if other != name],
+        arms=await service.policies.arms(name),
+        changes=[*enumerate(changes, 1)][::-1],
+        versions=(await service.versions.all(name))[::-1],
+        tunable=settings_form.tunable(policy),
+        fields=Fields(usual | (fields or {})),
         example=example.for_shell(),
         promoted=bool(job),
         own_log=POLICY_PREFIX + name,
         address=str(request.base_url).rstrip("/"),
-        **{"choice": None, "rewarded": False, **outcome},
+        **{"choice": None, "rewarded": False, "action": "", "done": "", **outcome},
     )

@@ -78,6 +78,14 @@ class Challengers:
             f'name: "{name}" has no challenger. Give it one: PUT /v1/policies/{name}/challenger.'
         )
 
+    def challenged_by(self, name: str) -> list[str]:
+        """The policies of whose traffic this one takes a share."""
+        return [
+            other
+            for other, live in self._registry.by_name.items()
+            if (trial := live.record.running_trial) and trial.challenger == name
+        ]
+
     async def remove(self, name: str) -> None:
         """Give all traffic back to the policy, and forget the comparison."""
         record = (await self._registry.current(name)).record

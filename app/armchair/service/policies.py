@@ -147,6 +147,16 @@ class Policies:
         page = list(self._registry.by_name.values())[offset:][:limit]
         return await statistics.describe(self._store, page)
 
+    def names(self) -> list[str]:
+        return list(self._registry.by_name)
+
+    async def latest_features(self, name: str) -> set[str]:
+        """The features of the latest contexts, in its log and in those that it challenges."""
+        own = (await self._registry.current(name)).record.id
+        records = [live.record for live in self._registry.by_name.values()]
+        challenged = [each.id for each in records if each.trial and each.trial.challenger_id == own]
+        return await self._store.read(statistics.features, [own, *challenged])
+
     async def latest_request(self, name: str) -> tuple[Any, list[Any]] | None:
         """The context and the arms of the policy's latest decision."""
         live = await self._registry.current(name)

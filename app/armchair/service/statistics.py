@@ -10,12 +10,13 @@ from armchair.errors import NotFound, Unavailable
 from armchair.service.gateway import Gateway
 from armchair.service.live import LivePolicy
 from armchair.service.shapes import ArmState, Period, PolicyState, Runtime
-from armchair.service.watch import missing_rewards
+from armchair.service.watch import less_erased_ids, missing_rewards
 from armchair.store import clock, events, traffic
 from armchair.store.clock import DAY, HOUR, MINUTE
 from armchair.store.policies import latest_lessons
 from armchair.store.traffic import Counts
 from bandits import spec
+from bandits.features import flatten
 
 MINUTES_KEPT = DAY
 """How long traffic is kept by the minute, before it is merged into hours."""
@@ -23,6 +24,7 @@ MINUTES_KEPT = DAY
 _RECENT = 1000
 _EVENTS_FOR_ARMS = 10_000
 _BYTES_FOR_ARMS = 32 << 20
+_BYTES_FOR_FEATURES = 4 << 20
 _MAX_PERIODS = 200
 _STEPS = (MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 6 * HOUR, DAY, 7 * DAY, 30 * DAY)
 
@@ -64,7 +66,8 @@ async def describe(store: Gateway, policies: list[LivePolicy]) -> list[PolicySta
 async def warnings_of(store: Gateway, live: LivePolicy) -> dict[str, str]:
     """By topic, which stays the same while a warning's figures change."""
     record = live.record
-    return await store.read(missing_rewards, record.id, record.name, live.serving) | live.warnings
+    missing = await store.read(missing_rewards, record.id, record.name, live.serving)
+    return missing | (await store.read(less_erased_ids, live.warnings) if live.warnings else {})
 
 
 def history(connection: Connection, policy_id: int, since: int) -> list[Period]:
@@ -109,6 +112,15 @@ def arms(connection: Connection, policy_id: int) -> list[ArmState]:
         )
         for arm, counts in sorted(by_arm.items(), key=lambda item: (-item[1].decisions, item[0]))
     ]
+
+
+def features(connection: Connection, policy_ids: list[int]) -> set[str]:
+    return {
+        name
+        for policy_id in policy_ids
+        for context in events.latest_contexts(connection, policy_id, _RECENT, _BYTES_FOR_FEATURES)
+        for name in flatten(context)
+    }
 
 
 def _percentiles(ordered: list[float]) -> Runtime:

@@ -1,5 +1,6 @@
 """Signs that a live policy is learning the wrong thing. Warnings are by topic."""
 
+import re
 import time
 from collections import Counter
 from collections.abc import Iterable
@@ -21,6 +22,7 @@ _REQUESTS_IN_A_SAMPLE = 20
 _FEW_REQUESTS = 5
 _SECONDS_BETWEEN_SAMPLES = 2
 _ENOUGH_LESSONS = 200
+_NAMES_AN_EVENT = re.compile(r'The event "(.*)"(?= got a reward of size)')
 
 
 def missing_rewards(
@@ -68,6 +70,15 @@ def _only_clicks(connection: Connection, policy_id: int) -> str:
         f"{len(clicks)} of the last {len(latest)} rewards were not 0, while {missing:,} of "
         f"{len(rewarded):,} events got none."
     )
+
+
+def less_erased_ids(connection: Connection, warnings: dict[str, str]) -> dict[str, str]:
+    """A warning stays with the model, but the id that it names must go with its event."""
+
+    def worded(named: re.Match[str]) -> str:
+        return named[0] if events.find(connection, [named[1]]) else "An event that is now gone"
+
+    return {topic: _NAMES_AN_EVENT.sub(worded, text) for topic, text in warnings.items()}
 
 
 class RewardWatch:

@@ -5,10 +5,10 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from operator import attrgetter
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import orjson
-from sqlalchemy import Connection, bindparam, delete, func, literal, select, tuple_, update
+from sqlalchemy import Connection, Select, bindparam, delete, func, literal, select, tuple_, update
 
 from armchair.store.schema import events, policies, snapshots
 from armchair.store.traffic import Tally
@@ -195,16 +195,30 @@ def latest_arms(
 ) -> list[tuple[str, float | None]]:
     """For a policy's latest active events: the arm, and the outcome if that is final."""
     column = events.c
-    its = select().where(column.policy_id == policy_id).order_by(column.time.desc())
-    sizes = connection.scalars(its.add_columns(func.length(column.request)).limit(count)).all()
-    count = sum(total <= max_bytes for total in itertools.accumulate(sizes))
+    its = _latest_within(connection, policy_id, count, max_bytes)
     outcome = func.coalesce(column.reward, column.default_reward)
     query = its.add_columns(column.request, column.choice, outcome, column.waiting, column.active)
     return [
         (arm_id(orjson.loads(request)["arms"][choice]), None if waiting else value)
-        for request, choice, value, waiting, active in connection.execute(query.limit(count)).all()
+        for request, choice, value, waiting, active in connection.execute(query).all()
         if active
     ]
+
+
+def latest_contexts(
+    connection: Connection, policy_id: int, count: int, max_bytes: int
+) -> list[Any]:
+    query = _latest_within(connection, policy_id, count, max_bytes).add_columns(events.c.request)
+    return [orjson.loads(request)["context"] for request in connection.scalars(query).all()]
+
+
+def _latest_within(
+    connection: Connection, policy_id: int, count: int, max_bytes: int
+) -> Select[Any]:
+    """A query, with no columns yet, for as many of the latest events as fit in these bytes."""
+    its = select().where(events.c.policy_id == policy_id).order_by(events.c.time.desc())
+    sizes = connection.scalars(its.add_columns(func.length(events.c.request)).limit(count)).all()
+    return its.limit(sum(total <= max_bytes for total in itertools.accumulate(sizes)))
 
 
 def arm_id(arm: object) -> str:

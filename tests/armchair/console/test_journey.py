@@ -136,3 +136,57 @@ def test_a_live_policys_own_log_is_evaluated_in_one_step_with_no_script(server, 
     tab.follow("busy")
     tab.press("Evaluate other policies")
     assert "the log of busy · 100 events" in tab.text(".about")
+
+
+def test_every_button_of_the_live_page(server, visit):
+    client = server.client
+    api.create(client, "shop", "linucb", explore=0.3)
+    api.create(client, "old-rule", "fixed", arm="c")
+    api.visit(client, 200, "shop")
+    tab = visit(server.url)
+    page = tab.page
+    page.goto("/console/policies/shop")
+    assert "Not compared yet" in tab.text("#glance")
+    assert "device = " in tab.text("#learned table")
+
+    tab.press("Keep a version")
+    assert "was kept" in tab.text("#changes .success")
+    kept = api.choose(client, "shop", user="ann", event_id="poisoned")["scores"]
+    api.reward(client, "poisoned", 900)
+    assert api.choose(client, "shop")["scores"] != kept
+    tab.press("Roll back to version 2")
+    page.get_by_text("Rolled back.").wait_for()
+    assert api.choose(client, "shop")["scores"] == kept
+    assert page.locator(".over-time text.mark").count() >= 2
+
+    tab.press("Pause learning")
+    page.get_by_role("button", name="Resume learning").wait_for()
+    assert "Learning is paused" in tab.text("#glance")
+    tab.press("Resume learning")
+
+    page.get_by_text("Change the settings").click()
+    page.get_by_label("kappa").fill("0.25")
+    page.get_by_label("Several rewards").select_option("sum")
+    page.get_by_label("Least reward").fill("0")
+    page.get_by_label("Greatest reward").fill("5")
+    tab.press("Save the settings")
+    assert "hold from now" in tab.text("#settings .success")
+    wanted = {"kappa": 0.25, "reward_rule": "sum", "reward_range": [0, 5], "learning": True}
+    assert wanted.items() <= api.state(client, "shop").items()
+
+    page.get_by_text("Start a challenger").click()
+    page.get_by_label("Challenger", exact=True).select_option("old-rule")
+    page.get_by_label("Share of traffic").fill("25")
+    tab.check_layout()
+    tab.press("Start the challenger")
+    page.locator("#challenger .success").wait_for()
+    assert "old-rule takes 25% of the traffic" in tab.text("#glance")
+    tab.check_layout()
+    tab.press("Stop the challenger")
+
+    page.get_by_text("Erase a user or an event").click()
+    page.get_by_label("Its id").fill("ann")
+    tab.press("Erase for good")
+    assert "is erased" in tab.text("#erase .success")
+    assert "poisoned" not in {event["event_id"] for event in api.export(client, "shop")}
+    api.ok(client.get("/v1/policies/shop/challenger"), 404)

@@ -1,4 +1,4 @@
-// Every page works without this script. It adds dropping files, and progress without reloads.
+// Every page works without this script. It adds dropping files, and saves some reloads.
 "use strict";
 
 function acceptDrops(form) {
@@ -60,7 +60,17 @@ async function follow(panel) {
   setTimeout(follow, 500, panel);
 }
 
+// The link stays if its page cannot be had.
+async function showInPlace(link) {
+  const answer = await fetch(link.href).catch(() => null);
+  if (!answer?.ok) return;
+  const page = new DOMParser().parseFromString(await answer.text(), "text/html");
+  const part = page.querySelector(".explanation");
+  if (part) link.parentElement.replaceWith(part);
+}
+
 document.querySelectorAll("#upload").forEach(acceptDrops);
 document.querySelectorAll(".busy").forEach(showWhileSending);
 document.querySelectorAll(".context").forEach(keepRolesOutOfContext);
 document.querySelectorAll("#job").forEach(follow);
+document.querySelectorAll("#learned a").forEach(showInPlace);
