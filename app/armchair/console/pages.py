@@ -31,7 +31,7 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
-_API_WORDS = re.compile(r"^(body|id): | GET /v1/\w+ lists [\w ]+\.$")
+_API_WORDS = re.compile(r"^(body|id): | GET /v1/\S+ lists [\w ]+\.$")
 _MAX_FIELDS = 20_000  # A wide table has a tick box for each column.
 
 

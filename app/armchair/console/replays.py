@@ -84,7 +84,8 @@ async def _show(
     if not may_change(request):
         return await page(request, "problem.html", error=cause)
     try:
-        return await setup.show_form(request, service, setup.fields_of(job.request), error=cause)
+        form = setup.fields_of(job.request)
+        return await setup.show_form(request, service, form, unfold=bool(job.error), error=cause)
     except NotFound:
         return await page(request, "problem.html", error=f"{cause} Its log has since been deleted.")
 

@@ -1,27 +1,21 @@
 """The form that starts a replay: the log's columns, and the policies to try."""
 
-import asyncio
-import tempfile
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from fastapi import Request, Response
 
 from armchair.api import problems
 from armchair.api.prefix import outer
 from armchair.api.routing import TheService
+from armchair.console import boxes, previews
 from armchair.console.pages import Fields, Posted, explained, go, link, page, page_router
 from armchair.service import Service
-from armchair.service.logs import POLICY_PREFIX
 from armchair.service.shapes import FILE_OPTIONS, JobRequest
 from bandits.errors import InputError
 from replay.adapters.candidates import COLUMN, DEFAULTS
-from replay.estimators import ESTIMATORS
-from replay.logs import Preview, ReadOptions, preview
-from replay.logs.format_list import FORMATS
-from replay.logs.options import metavar
+from replay.logs import ReadOptions
 from replay.options import Options
-from replay.training.options import REPLAY_ONLY
+from replay.training.options import REPLAY_ONLY, TrainOptions
 
 router = page_router()
 
@@ -34,39 +28,21 @@ OFFERED = {
     "egreedy": "Ignores the context: the best arm so far, 9 times in 10.",
     "random": "Learns nothing. A baseline.",
 }
-_ROLES = ("arm", "reward", "propensity", "pool")
-_DECODING = ("format", "encoding", "decimal", "no_header", "sheet", "on")
-# The form has a place of its own for these. Every other option gets a box under "More options".
-_PLACED = (*_ROLES, "context", "choices", "skip_bad", "where", "segments")
-_FURTHER = [name for name in Options.model_fields if name not in _PLACED]
 _LISTS = [name for name, field in Options.model_fields.items() if field.default == ()]
-_MENUS: dict[str, list[Any]] = {
-    "format": list(FORMATS),
-    "decimal": [(".", "Point"), (",", "Comma")],
-    "estimator": list(ESTIMATORS),
-}
-_PREVIEW_ROWS = 6
 _MOST_IN_A_MENU = 1000
-
-
-class Box(NamedTuple):
-    """The form's control for an option."""
-
-    key: str
-    label: str
-    hint: str
-    default: Any
-    menu: list[Any] | None  # what may be chosen, if it is not typed
 
 
 @router.get("/console/new")
 async def new_replay(request: Request, service: TheService, like: str = "") -> Response:
     """For `?log=ID`, or with the settings of the job that is `?like=ID`."""
     if like:
-        fields = fields_of((await service.replays.get(like)).request)
-    else:
-        fields = Fields.of(request.query_params.multi_items())
-        fields.setdefault("policy", list(DEFAULTS))
+        job = await service.replays.get(like)
+        checks = job.result.get("assumptions", []) if job.result else []
+        needs_repair = any(check["status"] == "failed" for check in checks)
+        return await show_form(request, service, fields_of(job.request), unfold=needs_repair)
+    fields = Fields.of(request.query_params.multi_items())
+    fields.setdefault("policy", list(DEFAULTS))
+    await previews.pair_up(service, fields)
     return await show_form(request, service, fields) if fields.many("log") else go(outer("/"))
 
 
@@ -77,27 +53,30 @@ async def start_replay(request: Request, fields: Posted, service: TheService) ->
     try:
         wanted = _job_request(fields)
         reading = wanted.model_dump(include=ReadOptions.model_fields.keys() - FILE_OPTIONS)
-        found = await _preview(service, wanted.logs[0], reading, fields.one("join"))
+        found = await previews.preview_of(service, wanted.logs[0], reading, fields.one("join"))
         if found and found.problem:
             raise InputError(found.problem)
         job = await service.replays.submit(wanted)
     except problems.EXPECTED as fault:
-        return await show_form(request, service, fields, fault)
+        return await show_form(request, service, fields, fault, unfold=True)
     return go(link("replays", job.id))
 
 
 async def show_form(
-    request: Request, service: Service, fields: Fields, fault: Exception | None = None, **more: Any
+    request: Request,
+    service: Service,
+    fields: Fields,
+    fault: Exception | None = None,
+    unfold: bool = False,
+    **more: Any,
 ) -> Response:
     logs = [await service.logs.get(log) for log in fields.many("log") or [""]]
-    found = unreadable = None
+    look, unreadable = previews.Look(), None
     try:
-        found = await _preview(service, logs[0].id, fields.filled(*_DECODING), fields.one("join"))
+        look = await previews.look_and_guess(service, fields)
     except problems.EXPECTED as error:
         unreadable = explained(error)[1]
-    guesses = found.guesses if found and not fields.filled("arm", "reward", "cost") else {}
-    for name, guess in guesses.items():
-        fields[name] = guess if isinstance(guess, list) else [str(guess)]
+    found = look.log
     offered = dict(OFFERED)
     for column in found.choices if found else ():
         offered[f"{COLUMN}:name={column}"] = "Choices that were made elsewhere, from this column."
@@ -114,21 +93,25 @@ async def show_form(
         fields=Fields(fields | {"specs": ["\n".join(typed)]}),
         logs=logs,
         preview=found,
-        guessed=bool(guesses),
+        partner=look.partner,
+        joined=look.joined,
+        partner_name=dict(tables).get(fields.one("join"), ""),
+        guessed=look.guessed,
         unreadable=unreadable,
         offered=offered,
-        where=_box("where", columns, tables),
-        further=[_box(name, columns, tables) for name in _FURTHER],
-        further_open=bool(unreadable or fields.filled(*_FURTHER)),
+        where=boxes.box("where", columns, tables),
+        further=boxes.further(columns, tables),
+        further_open=bool(unfold or unreadable or fields.filled(*boxes.FURTHER)),
         **more,
     )
 
 
 def fields_of(job_request: dict[str, Any]) -> Fields:
     """The form that would make this request."""
-    given = {key: value for key, value in job_request.items() if value}
+    # 0 is a value like any other, as a default reward.
+    given = {k: v for k, v in job_request.items() if v is not False and v not in (None, [])}
     fields = Fields({"log": given["logs"]})
-    for key in given.keys() & Options.model_fields:
+    for key in given.keys() & TrainOptions.model_fields:
         fields[key] = given[key] if isinstance(given[key], list) else [str(given[key])]
     if "sweep" in given:
         fields |= {"mode": ["sweep"], "grids": ["\n".join(given["policies"])]}
@@ -138,22 +121,12 @@ def fields_of(job_request: dict[str, Any]) -> Fields:
     return fields
 
 
-def _box(name: str, columns: list[str] | None, tables: list[tuple[str, str]]) -> Box:
-    field = Options.model_fields[name]
-    menu: list[Any] | None = _MENUS.get(name)
-    if name in FILE_OPTIONS:
-        menu = tables
-    elif metavar(field) == "COL":
-        menu = columns
-    label = field.title or name.replace("_", " ").capitalize()
-    return Box(name, label, field.description or "", field.default, menu)
-
-
 def _job_request(fields: Fields) -> JobRequest:
     options = fields.filled(*Options.model_fields) | {"segments": True}
     options |= {name: fields.many(name) for name in _LISTS if any(fields.many(name))}
     if fields.one("mode") == "train":
         kept = {name: value for name, value in options.items() if name not in REPLAY_ONLY}
+        kept |= fields.filled("learner", "no_refit")
         return JobRequest(logs=fields.many("log"), train=True, **kept)
     if fields.one("mode") == "sweep":
         return JobRequest(
@@ -166,16 +139,3 @@ def _job_request(fields: Fields) -> JobRequest:
     if set(specs) != set(DEFAULTS):
         options["policies"] = specs
     return JobRequest(logs=fields.many("log"), **options)
-
-
-async def _preview(
-    service: Service, log_id: str, options: dict[str, Any], join: str | None
-) -> Preview | None:
-    """None for a live policy's log, which has nothing to confirm."""
-    if log_id.startswith(POLICY_PREFIX):
-        return None
-    with tempfile.TemporaryDirectory(prefix="armchair-preview-") as folder:
-        file = await service.logs.fetch(log_id, Path(folder))
-        partner = (await service.logs.fetch(join, Path(folder))).path if join else None
-        reading = ReadOptions(**options | {"join": partner})
-        return await asyncio.to_thread(preview, file, reading, _PREVIEW_ROWS)

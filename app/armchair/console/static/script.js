@@ -34,7 +34,7 @@ function showWhileSending(note) {
 
 // A column that is the arm, the reward or the like cannot be context as well.
 function keepRolesOutOfContext(context) {
-  const roles = ["arm", "reward", "propensity", "pool"].map((id) => document.getElementById(id));
+  const roles = [...document.querySelectorAll("#arm, #reward, #propensity, #pool, #cost, #weight, #trials")];
   const update = () => {
     for (const box of context.querySelectorAll("input")) {
       box.disabled = box.parentElement.hidden = roles.some((role) => role.value === box.value);
@@ -42,6 +42,15 @@ function keepRolesOutOfContext(context) {
   };
   for (const role of roles) role.addEventListener("change", update);
   update();
+}
+
+// A cost takes the place of the reward.
+function keepOneOf(...menus) {
+  for (const menu of menus) {
+    menu.addEventListener("change", () => {
+      for (const other of menus) if (menu.value && other !== menu) other.value = "";
+    });
+  }
 }
 
 async function follow(panel) {
@@ -71,6 +80,7 @@ async function showInPlace(link) {
 
 document.querySelectorAll("#upload").forEach(acceptDrops);
 document.querySelectorAll(".busy").forEach(showWhileSending);
+keepOneOf(...document.querySelectorAll("#reward, #cost"));
 document.querySelectorAll(".context").forEach(keepRolesOutOfContext);
 document.querySelectorAll("#job").forEach(follow);
 document.querySelectorAll("#learned a").forEach(showInPlace);
