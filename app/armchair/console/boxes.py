@@ -12,7 +12,8 @@ from replay.logs.options import metavar
 from replay.options import Options
 
 # The form has a place of its own for these, or sets them from the policies.
-_PLACED = "arm reward propensity pool context skip_bad where choices chances segments".split()
+_ROLES = ("arm", "reward", "propensity", "pool")
+_PLACED = (*_ROLES, "context", "skip_bad", "where", "choices", "chances", "segments")
 FURTHER = [name for name in Options.model_fields if name not in _PLACED]
 DECODING = ("format", "no_header", "sheet", "encoding", "decimal")
 

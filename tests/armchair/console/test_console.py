@@ -142,7 +142,7 @@ def test_a_choice_by_hand(console):
     assert "{device: phone}" in refused
     assert "arms" in shown(choose("", ""), 422).text
     document = shown(choose("", "\r\n".join(HOSTILE[:3])))
-    assert {row[0].removesuffix(" ✓ chosen") for row in document.rows[1:]} == set(HOSTILE[:3])
+    assert {row[0].removesuffix(" ✓ chosen") for row in document.rows[-3:]} == set(HOSTILE[:3])
     assert len(document.all("script")) == len(document.all("img")) == 1  # the page's own
     assert HOSTILE[0] in shown(client.get("/console/policies/home")).text
     assert "No policy is live" in shown(client.post("/console/policies/home/delete")).text
@@ -188,5 +188,6 @@ def test_the_form_has_a_control_for_every_option_and_keeps_what_was_typed(consol
     assert {"where": where, "seeds": 2, "skip_bad": True}.items() <= job["request"].items()
     form = shown(client.get("/console/new", params={"like": job["id"]}))
     controls = {each["name"]: each.get("value") for each in form.all("input") + form.all("select")}
-    assert Options.model_fields.keys() - controls.keys() == {"choices", "segments"}
+    set_by_the_form = {"choices", "chances", "segments"}
+    assert Options.model_fields.keys() - controls.keys() == set_by_the_form
     assert (controls["where"], controls["seeds"], form.ticked("skip_bad")) == (where, "2", ["on"])

@@ -27,6 +27,10 @@ def only(page, *specs):
         box.set_checked(box.get_attribute("value") in specs)
 
 
+def context_box(page, column):
+    return page.get_by_role("group", name="Context", exact=True).get_by_label(column, exact=True)
+
+
 def test_from_an_empty_service_to_a_served_choice(visit, tmp_path):
     log = tmp_path / "day1.csv"
     log.write_bytes(api.table(3000).replace(b"arm,click", b"banner,bought"))
@@ -43,9 +47,10 @@ def test_from_an_empty_service_to_a_served_choice(visit, tmp_path):
         tab.check_layout()
         tab.press("Upload")
 
-        page.get_by_label("Arm", exact=True).select_option("banner")
-        page.get_by_label("Reward", exact=True).select_option("bought")
-        page.get_by_label("device").check()
+        assert page.get_by_label("Arm", exact=True).input_value() == "banner"
+        assert page.get_by_label("Reward", exact=True).input_value() == "bought"
+        assert context_box(page, "age").is_checked()
+        context_box(page, "age").uncheck()
         assert not page.locator("[name=context][value=bought]").is_visible()
         only(page, "linucb", "ucb")
         tab.check_layout()
@@ -88,7 +93,7 @@ def test_a_sweep_of_the_sample_by_keyboard_alone(server, visit):
     tab.tab_to("text=Use the sample log").press("Enter")
     tab.tab_to("[name=mode]").press("ArrowRight")
     assert tab.page.get_by_label("Grids").is_visible()
-    tab.tab_to("text=Run the replay").press("Enter")
+    tab.tab_to("button:has-text('Run the replay')").press("Enter")
     assert "Beats the log’s own policy" in tab.text(".badge")
     tab.tab_to("#name").type("swept\n")
     tab.tab_to("#try button").press("Enter")
@@ -104,13 +109,13 @@ def test_a_failed_job_keeps_its_form_and_a_live_policy_is_not_overwritten(server
     page = tab.page
     page.goto("/")
     page.evaluate(DROP, [name, text])
-    page.get_by_label(column, exact=True).check()
+    context_box(page, column).check()
     only(page)
     page.get_by_label("Other policies").fill("ucb:kappa=0.25")
     tab.press("Run the replay")
     assert "<b>yes</b>" in tab.text(".problem")
     assert tab.text("h1") == f"Replay {name}"
-    assert page.get_by_label(column, exact=True).is_checked()
+    assert context_box(page, column).is_checked()
     assert page.get_by_label("Other policies").input_value() == "ucb:kappa=0.25"
     page.get_by_label("Skip lines").check()
     tab.press("Run the replay")

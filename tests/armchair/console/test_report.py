@@ -67,7 +67,8 @@ def test_a_loss_that_shrinks_is_a_gain():
 
 def test_no_match_is_not_shown_as_zero():
     document = report("unmatched")
-    assert document.text.startswith("! No answer")
+    assert document.text.startswith("The log failed the check “propensities”.")
+    assert "! No answer" in document.text
     assert row_of(document, "– fixed:arm=1")[1].startswith("No estimate")
 
 
