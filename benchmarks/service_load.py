@@ -38,18 +38,18 @@ def context(generator):
     return {f"f{place}": round(generator.random(), 4) for place in range(FEATURES)}
 
 
-def teach_every_arm(client, lessons=200):
+def teach_every_arm(client, lessons=200, arms=ARMS):
     """So that choices are scored by a model of full size."""
     generator = random.Random(0)
     for number in range(lessons):
-        choice = choose(client, context=context(generator), arms=[ARMS[number % len(ARMS)]])
+        choice = choose(client, context=context(generator), arms=[arms[number % len(arms)]])
         ok(reward(client, choice["event_id"], int(generator.random() < 0.2)), 204)
 
 
-def write_script(folder):
-    """A wrk script that posts 500 different contexts in turn."""
+def write_script(folder, **more):
+    """A wrk script that posts 500 different contexts in turn, with `more` in each body."""
     generator, bodies, script = random.Random(1), Path(folder, "bodies"), Path(folder, "choose.lua")
-    lines = (json.dumps({"context": context(generator), "arms": ARMS}) for _ in range(500))
+    lines = (json.dumps({"context": context(generator), "arms": ARMS} | more) for _ in range(500))
     bodies.write_text("\n".join(lines))
     script.write_text(_SCRIPT % bodies)
     return script

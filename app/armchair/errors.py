@@ -47,6 +47,12 @@ class OutOfRange(Refusal):
     status = 422
 
 
+class NotShown(Refusal):
+    """A reward does not name an arm that its event showed."""
+
+    status = 422
+
+
 class Busy(Refusal):
     status = 429
 

@@ -158,6 +158,24 @@ class CompiledPolicy:
                 event, learner.choices = learner.choices, learner.choices + 1
             return ranker.rank(learner, single, *layout, event, explore)
 
+    def rank_as(
+        self,
+        other: Ranking,
+        context: Context,
+        arms: Sequence[ArmLike],
+        explore: float = 0.0,
+        event: int = 0,
+        excluded: ranker.Excluded | None = None,
+    ) -> Ranking:
+        """Another policy's ranking of the same arms, with the chances that this one gives it."""
+        explore, single = self._with_own(explore), self._encode(context, arms)
+        if single.ids != tuple(other.scores):
+            raise InputError("arms: expected those that the other ranking was drawn from.")
+        slates, is_exact = ranker.layout(single, len(other.places), excluded)
+        slates.shown[:] = other.places
+        with self._lock:
+            return ranker.rank(self._learner, single, slates, is_exact, event, explore, False)
+
     def learn_ranking(
         self, context: Context, arms: Sequence[ArmLike], rewards: Sequence[float | None]
     ) -> None:

@@ -46,14 +46,22 @@ def layout(single: Single, count: int, excluded: Excluded | None) -> tuple[Slate
 
 
 def rank(
-    learner: Learner, single: Single, slates: Slates, is_exact: bool, event: int, explore: float
+    learner: Learner,
+    single: Single,
+    slates: Slates,
+    is_exact: bool,
+    event: int,
+    explore: float,
+    draw: bool = True,
 ) -> Ranking:
+    """Without `draw`, the ranking is the one that `slates` already shows."""
     batch, _, ids = single
     desk, out = _desk(learner, len(ids)), Ranked.create(len(slates.shown))
     _score(learner, batch, event, desk.scores, desk.left_chances)
     chooser, seed = learner.strategy.chooser, learner.strategy.seed
-    learner.call(serve, chooser, slates, desk, out, seed, wrapped(event), explore, learner.lessons)
-    places = out.drawn.tolist()
+    throw = seed, wrapped(event), explore, learner.lessons
+    learner.call(serve, chooser, slates, desk, out, *throw, draw)
+    places = slates.shown.tolist()
     return Ranking(
         places,
         [ids[place] for place in places],

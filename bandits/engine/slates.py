@@ -79,9 +79,10 @@ def serve(
     number: int,
     explore: float,
     lessons: int,
+    show: bool,
 ) -> None:
-    """Draw the first slate, and give the chances of what was drawn."""
-    assess(chooser, slates, 0, desk, Throw(mix(seed, number), explore, lessons), True, out)
+    """Give the chances of the first slate. With `show`, it is drawn first."""
+    assess(chooser, slates, 0, desk, Throw(mix(seed, number), explore, lessons), show, out)
 
 
 @bare_kernel

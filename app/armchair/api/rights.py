@@ -18,8 +18,8 @@ _PERSONALIZER = r"/personalizer(/v1\.0|/v1\.1-preview\.\d+)?"
 _TO_SERVE = (
     "POST /v1/policies/[^/]+/choose",
     "POST /v1/events/.+/reward",
-    f"POST {_PERSONALIZER}/rank",
-    f"POST {_PERSONALIZER}/events/.+/(reward|activate)",
+    f"POST {_PERSONALIZER}(/multislot)?/rank",
+    f"POST {_PERSONALIZER}(/multislot)?/events/.+/(reward|activate)",
 )
 _TO_READ = (
     "GET /v1/policies(/[^/]+(/(log|history|model|versions|challenger|changes|arms))?)?",

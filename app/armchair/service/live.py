@@ -140,7 +140,7 @@ class LivePolicy:
             if event.lesson != self.lesson + 1 or (reward := event.outcome) is None:
                 continue
             self.check_reward(event)
-            if is_wide(event.request):
+            if is_wide(event.request, times=len(event.places.choices)):
                 await off_the_loop(functools.partial(self._learn_one, event, reward))
             else:
                 self._learn_one(event, reward)
@@ -150,12 +150,15 @@ class LivePolicy:
 
     def _learn_one(self, event: Event, reward: float) -> None:
         request = orjson.loads(event.request)
-        arm = request["arms"][event.choice]
+        places = event.places
+        # A bare id was offered with no features, which a shared model has to be told.
+        offered = map(request["arms"].__getitem__, places.choices)
+        arms = [arm if isinstance(arm, dict) else {"id": arm} for arm in offered]
         try:
-            # A bare id was offered with no features, which a shared model has to be told.
-            self.model.learn(
-                request["context"], arm if isinstance(arm, dict) else {"id": arm}, reward
-            )
+            if event.ranking is None:
+                self.model.learn(request["context"], arms[0], reward)
+            else:
+                self.model.learn_ranking(request["context"], arms, places.outcomes)
         except InputError as error:
             # An event from before a promotion may not suit the new model, on any replica.
             details = {"policy": self.record.name, "cause": str(error)}

@@ -111,8 +111,8 @@ class ArmState(BaseModel):
     """An arm, over a policy's latest 10,000 decisions, or fewer if they are very wide."""
 
     arm: str
-    decisions: int
-    share: float
+    decisions: int = Field(description="Those that showed it, at any place.")
+    share: float = Field(description="Of all the arms that were shown.")
     outcomes: int
     ctr: float | None = Field(
         description="Its mean reward where it was chosen. Arms are shown to different visitors, "

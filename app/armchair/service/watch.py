@@ -45,7 +45,9 @@ def missing_rewards(
             f"{missing:,} of the last {count:,} events expired with no outcome, and were not "
             "learned."
         )
-    elif not (sign := _only_clicks(connection, policy_id)):
+    elif not (
+        sign := _only_clicked_places(connection, policy_id) or _only_clicks(connection, policy_id)
+    ):
         return {}
     return {
         "missing": f"{sign} If the client reports only clicks, every arm looks perfect and the CTR "
@@ -81,6 +83,22 @@ def less_erased_ids(connection: Connection, warnings: dict[str, str]) -> dict[st
     return {topic: _NAMES_AN_EVENT.sub(worded, text) for topic, text in warnings.items()}
 
 
+def _only_clicked_places(connection: Connection, policy_id: int) -> str:
+    """The same sign within rankings: those that were answered at all lack most places."""
+    if not events.any_ranking(connection, policy_id):
+        return ""
+    rankings = events.latest_rankings(connection, policy_id, _RECENT)
+    rewards = [reward for places in rankings for reward in places.outcomes]
+    missing, clicks = rewards.count(None), sum(map(bool, rewards))
+    reported = len(rewards) - missing
+    if clicks < max(_ENOUGH_REWARDS, 0.95 * reported) or missing < 0.25 * len(rewards):
+        return ""
+    return (
+        f"{clicks:,} of the last {reported:,} rewards were not 0, while {missing:,} other arms of "
+        "the same rankings got none."
+    )
+
+
 class RewardWatch:
     """Notices a reward that dwarfs the latest ones that were not 0."""
 
@@ -89,7 +107,7 @@ class RewardWatch:
 
     def see(self, event_id: str, reward: float) -> str | None:
         sizes = self._sizes
-        if not reward or event_id in sizes:
+        if not reward or sizes.get(event_id) == abs(reward):  # A sum is judged at each part.
             return None
         sizes[event_id] = abs(reward)
         if len(sizes) > REWARDS_KEPT:

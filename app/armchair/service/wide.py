@@ -22,9 +22,13 @@ _SWITCH_SECONDS = 0.0001
 _THREAD = ThreadPoolExecutor(1, "wide")
 
 
-def is_wide(json: bytes, paired: bool = False) -> bool:
-    """Whether its values take milliseconds. A `paired` model multiplies them with each other."""
-    return len(json) > _MANY_BYTES or json.count(b",") > (_MANY_TO_PAIR if paired else _MANY_VALUES)
+def is_wide(json: bytes, paired: bool = False, times: int = 1) -> bool:
+    """Whether its values take milliseconds, if they are gone through so many `times`.
+
+    A `paired` model multiplies them with each other.
+    """
+    many = _MANY_TO_PAIR if paired else _MANY_VALUES
+    return len(json) > _MANY_BYTES or json.count(b",") * times > many
 
 
 async def off_the_loop(work: Callable[[], T]) -> T:

@@ -10,13 +10,17 @@ from typing import Any, Literal, NamedTuple
 import orjson
 from sqlalchemy import Connection, Select, bindparam, delete, func, literal, select, tuple_, update
 
+from armchair.store.places import Places
 from armchair.store.schema import events, policies, snapshots
 from armchair.store.traffic import Tally
 
 
 @dataclass(slots=True)
 class Event:
-    """A row of the table, with its columns in order."""
+    """A row of the table, with its columns in order.
+
+    For a ranking, `choice` and `probability` are the top place's, and the rewards are totals.
+    """
 
     event_id: str
     policy_id: int
@@ -31,9 +35,9 @@ class Event:
     reward: float | None
     lesson: int | None
     request: bytes
-    """JSON: the `context` and `arms` as they were sent."""
+    """JSON: the `context` and `arms` as they were sent, and for a ranking its `Layout`."""
     numbers: bytes
-    """Little-endian doubles: each arm's score and, for a ranking, then each arm's probability."""
+    """Little-endian doubles: each arm's score and then, if asked for, each arm's probability."""
     learner_id: int
     """The policy that chose, and that learns from it: `policy_id`, or its challenger."""
     version: int | None
@@ -44,7 +48,20 @@ class Event:
     trial_id: int | None
     """The trial that has yet to count it."""
     parts: bytes | None
-    """If its rewards are summed, JSON: the id and the value of each."""
+    """If its rewards are summed, JSON: the id, the value and any place but 0 of each."""
+    ranking: bytes | None
+    """Its `Places`, if it is a ranking."""
+
+    @property
+    def places(self) -> Places:
+        if self.ranking is not None:
+            return Places.from_bytes(self.ranking)
+        chance = [self.probability]
+        return Places([self.choice], chance, chance, [self.reward], self.default_reward)
+
+    def arm_ids(self, places: Places) -> list[str]:
+        arms = orjson.loads(self.request)["arms"]
+        return [arm_id(arms[choice]) for choice in places.choices]
 
     @property
     def outcome(self) -> float | None:
@@ -156,6 +173,18 @@ def newest(connection: Connection, policy_id: int) -> Event | None:
     return Event(*row) if row else None
 
 
+def any_ranking(connection: Connection, policy_id: int) -> bool:
+    query = select(1).where(events.c.policy_id == policy_id, events.c.ranking.is_not(None))
+    return connection.scalar(query.limit(1)) is not None
+
+
+def latest_rankings(connection: Connection, policy_id: int, count: int) -> list[Places]:
+    """The rankings that have had a reward, among a policy's latest events."""
+    query = select(events.c.ranking, events.c.reward).where(events.c.policy_id == policy_id)
+    rows = connection.execute(query.order_by(events.c.time.desc()).limit(count)).all()
+    return [Places.from_bytes(ranked) for ranked, reward in rows if ranked and reward is not None]
+
+
 class Pending(NamedTuple):
     """A policy's events that have no default reward, and whose outcome may still come."""
 
@@ -166,8 +195,9 @@ class Pending(NamedTuple):
 
 
 def pending(connection: Connection, policy_id: int, now: int) -> Pending:
-    unknown = events.c.reward.is_(None) & events.c.default_reward.is_(None)
-    is_open = events.c.active & ~events.c.waiting & unknown & (events.c.deadline > now)
+    on_arrival = events.c.default_reward.is_(None) & events.c.parts.is_(None)
+    unknown = events.c.reward.is_(None) | events.c.waiting  # A ranking waits for its last place.
+    is_open = events.c.active & on_arrival & unknown & (events.c.deadline > now)
     query = select(
         func.count().filter(is_open),
         func.min(events.c.time).filter(is_open),
@@ -193,16 +223,15 @@ def latest(
 def latest_arms(
     connection: Connection, policy_id: int, count: int, max_bytes: int
 ) -> list[tuple[str, float | None]]:
-    """For a policy's latest active events: the arm, and the outcome if that is final."""
-    column = events.c
+    """For each arm that a policy's latest active events showed: its outcome, if that is final."""
     its = _latest_within(connection, policy_id, count, max_bytes)
-    outcome = func.coalesce(column.reward, column.default_reward)
-    query = its.add_columns(column.request, column.choice, outcome, column.waiting, column.active)
-    return [
-        (arm_id(orjson.loads(request)["arms"][choice]), None if waiting else value)
-        for request, choice, value, waiting, active in connection.execute(query).all()
-        if active
-    ]
+    shown: list[tuple[str, float | None]] = []
+    for row in connection.execute(its.add_columns(*events.c)).all():
+        if (event := Event(*row)).active:
+            places = event.places
+            outcomes = [None] * len(places.choices) if event.waiting else places.outcomes
+            shown += zip(event.arm_ids(places), outcomes, strict=True)
+    return shown
 
 
 def latest_contexts(

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import orjson
 from sqlalchemy import Connection, bindparam, func, select, text, update
 
-from armchair.errors import Conflict, Gone, NotFound, OutOfRange, Refusal
+from armchair.errors import Conflict, Gone, NotFound, NotShown, OutOfRange, Refusal
 from armchair.store import clock, events, policies, schema
 from armchair.store.events import Event
+from armchair.store.places import Places
 from armchair.store.traffic import Tally
 from bandits.features import MAX_MAGNITUDE
 
@@ -26,6 +27,8 @@ class Report(NamedTuple):
     time: int
     id: str | None = None
     """Tells a retry from a further reward, where rewards are summed."""
+    arm: str | None = None
+    """Which of a ranking's arms earned it."""
 
 
 MAX_PARTS = 100
@@ -76,48 +79,85 @@ def record(
 
 def _apply(report: Report, event: Event, bounds: Sequence[float] | None, tally: Tally) -> bool:
     """Say whether the report changed the event."""
-    if event.active if report.reward is None else _is_repeat(event, report.id, report.reward):
+    places = event.places
+    if report.reward is None:
+        if event.active:
+            return False
+        _check_open(event, places, report.time)
+        event.active = True
+        return True
+    place = _place_of(event, places, report.arm)
+    parts = _parts_at(event, place)
+    if _is_repeat(places.rewards[place], parts, report.id, report.reward):
         return False
-    if report.reward is not None:
-        _check_range(report.reward, bounds, "found")
-    if (event.waits and not event.waiting) or report.time > event.deadline:
+    _check_range(report.reward, bounds, "found")
+    _check_open(event, places, report.time)
+    if parts is None:
+        places.rewards[place] = report.reward
+    else:
+        places.rewards[place] = _summed([*(value for _, value in parts), report.reward], bounds)
+        part = (report.id, report.reward, place) if place else (report.id, report.reward)
+        event.parts = orjson.dumps([*orjson.loads(event.parts or b"[]"), part])
+    if event.ranking is None:
+        event.reward = places.rewards[0]
+    else:
+        event.reward, event.ranking = places.total, places.to_bytes()
+        event.waiting = event.waits or None in places.rewards
+    tally.at(event.policy_id, event.time).rewards += 1
+    return True
+
+
+def _place_of(event: Event, places: Places, arm: str | None) -> int:
+    if arm is None and len(places.choices) == 1:
+        return 0
+    shown = event.arm_ids(places)
+    if arm in shown:
+        return shown.index(arm)
+    listed = ", ".join(f'"{each[:60]}"' for each in shown[:10]) + ", …" * (len(shown) > 10)
+    if arm is None:
+        raise NotShown(f"arm: this event is a ranking, so say which arm earned it: {listed}.")
+    raise NotShown(f'arm: "{arm[:60]}" was not shown, so it earned nothing. Shown: {listed}.')
+
+
+def _parts_at(event: Event, place: int) -> list[tuple[str | None, float]] | None:
+    if event.parts is None:
+        return None
+    return [(key, value) for key, value, *at in orjson.loads(event.parts) if sum(at) == place]
+
+
+def _check_open(event: Event, places: Places, now: int) -> None:
+    # Another replica's clock may have closed it already.
+    had_to_wait = event.waits or (event.ranking is not None and None in places.rewards)
+    if (had_to_wait and not event.waiting) or now > event.deadline:
         seconds = (event.deadline - event.time) / clock.SECOND
         wait = f"wait of {seconds:g} s" if seconds > 0 else "wait"  # See `restart_waits`.
         raise Gone(
             f"event_id: this event's {wait} has ended, so the reward is not learned. "
             "Report sooner, or use a policy with a longer reward_wait_seconds."
         )
-    if report.reward is None:
-        event.active = True
-    else:
-        _add_reward(event, report.id, report.reward, bounds)
-        tally.at(event.policy_id, event.time).rewards += 1
-    return True
 
 
-def _is_repeat(event: Event, report_id: str | None, reward: float) -> bool:
-    if event.parts is None:
-        earlier, whose, advice = event.reward, "this event's reward", "The first counts."
-    else:
-        earlier = dict(orjson.loads(event.parts)).get(report_id) if report_id else None
+def _is_repeat(
+    earlier: float | None,
+    parts: list[tuple[str | None, float]] | None,
+    report_id: str | None,
+    reward: float,
+) -> bool:
+    whose, advice = "this event's reward", "The first counts."
+    if parts is not None:
+        earlier = dict(parts).get(report_id) if report_id else None
         whose, advice = "the reward with this id", "Give each reward an id of its own."
     if earlier is not None and earlier != reward:
         raise Conflict(f"reward: {whose} is already {earlier:g}. {advice}")
     return earlier is not None
 
 
-def _add_reward(
-    event: Event, report_id: str | None, reward: float, bounds: Sequence[float] | None
-) -> None:
-    if event.parts is None:
-        event.reward = reward
-        return
-    parts = [*orjson.loads(event.parts), (report_id, reward)]
-    if len(parts) > MAX_PARTS:
+def _summed(rewards: Sequence[float], bounds: Sequence[float] | None) -> float:
+    if len(rewards) > MAX_PARTS:
         raise Conflict(f"reward: an event takes up to {MAX_PARTS} rewards. Add them up first.")
-    total = math.fsum(value for _, value in parts)
+    total = math.fsum(rewards)
     _check_range(total, bounds or (-MAX_MAGNITUDE, MAX_MAGNITUDE), "this event's sum would be")
-    event.reward, event.parts = total, orjson.dumps(parts)
+    return total
 
 
 def _check_range(value: float, bounds: Sequence[float] | None, found: str) -> None:
@@ -181,6 +221,7 @@ def _save(connection: Connection, changed: Iterable[Event], tally: Tally) -> Non
             "reward": event.reward,
             "lesson": event.lesson,
             "parts": event.parts,
+            "ranking": event.ranking,
         }
         for event in changed
     ]

@@ -8,7 +8,7 @@ from armchair.store.database import Database, take_turns
 from armchair.store.schema import metadata, store_format
 from bandits.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def migrate(database: Database, to: int = FORMAT_VERSION) -> None:

@@ -180,7 +180,11 @@ def number_lessons(connection: Connection, policy_id: int, ready: list[Event]) -
     last, serving, rolled_back = reserved.one()
     # Read under the row's lock, a pause or a rollback holds from the moment of its answer.
     # The rewards that were waiting at a rollback may be the very ones that it was meant to undo.
-    taught = [event for event in ready if not event.waits or (event.version or 0) >= rolled_back]
+    taught = [
+        event
+        for event in ready
+        if not (event.waits or event.ranking) or (event.version or 0) >= rolled_back
+    ]
     if not serving.get("learning", True):
         taught = []
     if spare := len(ready) - len(taught):

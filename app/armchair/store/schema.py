@@ -88,6 +88,7 @@ trial_sums = Table(
 
 _HAS_USER = text("user_id IS NOT NULL")
 _TO_COUNT = text("trial_id IS NOT NULL")
+_RANKED = text("ranking IS NOT NULL")
 _WAITING = text("waiting")
 _TAUGHT = text("lesson IS NOT NULL")
 
@@ -114,6 +115,8 @@ events = Table(
     Column("user_id", _Key),
     Column("trial_id", BigInteger),
     Column("parts", LargeBinary),
+    Column("ranking", LargeBinary),
+    Index("events_ranked", "policy_id", sqlite_where=_RANKED, postgresql_where=_RANKED),
     Index("events_by_user", "user_id", sqlite_where=_HAS_USER, postgresql_where=_HAS_USER),
     Index(
         "events_to_count", "trial_id", "time", sqlite_where=_TO_COUNT, postgresql_where=_TO_COUNT

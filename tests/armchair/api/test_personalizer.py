@@ -70,6 +70,44 @@ def test_the_ai_personalizer_client(running):
     assert rewards_of(running)[answer["eventId"]] == 1
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
+def test_several_slots_through_the_ai_personalizer_client(server):
+    from azure.ai.personalizer import PersonalizerClient
+    from azure.core.credentials import AzureKeyCredential
+    from azure.core.exceptions import HttpResponseError
+
+    running = server(api_key=KEY, serve_keys="serves").start()
+    create(running.client, "personalizer", explore=0.2)
+    slots = [
+        {"id": "main", "baselineAction": "a", "features": [{"size": "large"}]},
+        {"id": "side", "baselineAction": "b", "excludedActions": ["c"]},
+    ]
+    request = REQUEST | {"slots": slots, "deferActivation": True}
+    with PersonalizerClient(running.url, AzureKeyCredential("serves")) as client:
+        shown = []
+        for number in range(60):
+            answer = client.rank_multi_slot(request | {"eventId": f"e/{number}"})
+            filled = {slot["id"]: slot["rewardActionId"] for slot in answer["slots"]}
+            rewards = [{"slotId": slot, "value": arm == "c"} for slot, arm in filled.items()]
+            client.reward_multi_slot(answer["eventId"], {"reward": rewards[::-1]})
+            if number:
+                client.activate_multi_slot(answer["eventId"])
+            shown.append([filled["main"], filled["side"]])
+        assert client.rank_multi_slot(request | {"eventId": "e/59"}) == answer
+        with pytest.raises(HttpResponseError, match=r'BadArgument.*no slot "foot"'):
+            client.reward_multi_slot("e/1", {"reward": [{"slotId": "foot", "value": 1}]})
+        for bad, why in [(slots[:1] * 2, "twice"), ([{"id": n} for n in "wxyz"], "3 actions")]:
+            with pytest.raises(HttpResponseError, match=f"BadArgument.*slots.*{why}"):
+                client.rank_multi_slot(request | {"slots": bad})
+    assert all(side not in (main, "c") for main, side in shown)
+    assert sum(main == "c" for main, _ in shown[30:]) > 20
+    rankings = [line["ranking"] for line in export(running.client, "personalizer")]
+    assert [[place["arm"] for place in each] for each in rankings] == shown[1:]
+    assert all(place["reward"] == (place["arm"] == "c") for each in rankings for place in each)
+    assert (rankings[0][1]["excluded"], rankings[0][1]["probability"]) == (["c"], None)
+
+
 def test_the_default_policy_waits_ten_minutes_and_needs_activation(each_client, skip_ahead):
     def rank(event_id, **more):
         return ok(each_client.post(f"{V1}/rank", json=REQUEST | {"eventId": event_id} | more), 201)

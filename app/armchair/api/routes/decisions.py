@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, StrictInt, StrictStr, WithJso
 
 from armchair.api.routes import examples
 from armchair.api.routing import EventId, PolicyName, TheService, api_router, example
+from armchair.service.split import Layout
 
 CHOOSE = "/v1/policies/{name}/choose"
 REWARD = "/v1/events/{event_id:path}/reward"
@@ -46,6 +47,14 @@ class ChooseBody(BaseModel):
     user: StrictStr | StrictInt | None = Field(
         None, description="Who is served. It keeps them on one side of a trial, and allows erasure."
     )
+    count: StrictInt | None = Field(
+        None, ge=1, description="Rank this many of the arms, in place of choosing one."
+    )
+
+
+class Ranked(BaseModel):
+    arm: str
+    probability: float = Field(description="The chance of this arm at this place.")
 
 
 class Chosen(BaseModel):
@@ -55,6 +64,9 @@ class Chosen(BaseModel):
     scores: dict[str, float]
     runtime_ms: float
     policy: str = Field(description="The one that chose: this policy, or its challenger.")
+    ranking: list[Ranked] | None = Field(
+        None, description="Only with `count`: from the top, which `arm` and `probability` repeat."
+    )
 
 
 class RewardBody(BaseModel):
@@ -64,15 +76,19 @@ class RewardBody(BaseModel):
     id: StrictStr | StrictInt | None = Field(
         None, description="Where rewards are summed, a second one with this id is a retry."
     )
+    arm: StrictStr | StrictInt | None = Field(
+        None, description="The arm that earned it. A ranking of several needs this."
+    )
 
 
 @router.post(CHOOSE, response_model=Chosen, responses=example(examples.CHOICE))
 async def choose(name: PolicyName, body: ChooseBody, service: TheService) -> Response:
-    """Choose an arm. Sent again with its `event_id`, a request gets the same answer."""
+    """Choose an arm, or rank some. Sent again with its `event_id`, it gets the same answer."""
+    layout = Layout(body.count) if body.count else None
     choice = await service.decisions.choose(
-        name, body.context, body.arms, body.event_id, user=_text(body.user)
+        name, body.context, body.arms, body.event_id, user=_text(body.user), layout=layout
     )
-    answer = {
+    answer: dict[str, Any] = {
         "event_id": choice.event_id,
         "arm": choice.arm,
         "probability": choice.probability,
@@ -80,13 +96,15 @@ async def choose(name: PolicyName, body: ChooseBody, service: TheService) -> Res
         "runtime_ms": choice.runtime_ms,
         "policy": choice.policy,
     }
+    if layout:
+        answer["ranking"] = [{"arm": arm, "probability": p} for arm, p in choice.ranking]
     return Response(orjson.dumps(answer), media_type="application/json")
 
 
 @router.post(REWARD, status_code=204)
 async def reward(event_id: EventId, body: RewardBody, service: TheService) -> Response:
     """Report an outcome. Unless rewards are summed, another value gets 409. A late one gets 410."""
-    await service.decisions.reward(event_id, body.reward, _text(body.id))
+    await service.decisions.reward(event_id, body.reward, _text(body.id), _text(body.arm))
     return Response(status_code=204)
 
 

@@ -1,7 +1,9 @@
-"""Azure Personalizer's rank, reward and activate."""
+"""Azure Personalizer's rank, reward and activate, for one action or for several slots."""
 
+import asyncio
 import contextlib
 import functools
+from collections import Counter
 from typing import Any
 
 from fastapi import Request
@@ -13,8 +15,9 @@ from armchair.api.problems import PERSONALIZER
 from armchair.api.routing import EventId, TheService, api_router, example
 from armchair.errors import Conflict, Gone, NotFound
 from armchair.service import Service
-from armchair.service.decisions import Choice
+from armchair.service.decisions import MAX_PLACES, Choice
 from armchair.service.shapes import AS_PERSONALIZER_DID
+from armchair.service.split import Layout
 from armchair.service.wide import is_wide
 from bandits import spec
 from bandits.errors import InputError
@@ -33,6 +36,13 @@ _RANKING = {
     "eventId": "visit-2",
     "rewardActionId": "a",
 }
+_SLOTS = [{"id": "top", "baselineAction": "a"}, {"id": "side", "baselineAction": "b"}]
+_SLOTS_REQUEST: dict[str, Any] = _REQUEST | {"slots": _SLOTS, "eventId": "visit-3"}
+_FILLED = {
+    "slots": [{"id": "top", "rewardActionId": "b"}, {"id": "side", "rewardActionId": "a"}],
+    "eventId": "visit-3",
+}
+_SLOT_REWARDS: dict[str, Any] = {"reward": [{"slotId": "top", "value": 1.0}]}
 
 
 class _Camel(BaseModel):
@@ -44,14 +54,51 @@ class Action(_Camel):
     features: list[Any] | None = None
 
 
-class RankBody(_Camel):
-    model_config = ConfigDict(json_schema_extra={"examples": [_REQUEST]})
-
+class _Offer(_Camel):
     context_features: list[Any] | None = None
     actions: list[Action] = Field(min_length=1)
-    excluded_actions: list[str] | None = None
     event_id: str | None = None
     defer_activation: bool | None = None
+
+
+class RankBody(_Offer):
+    model_config = ConfigDict(json_schema_extra={"examples": [_REQUEST]})
+
+    excluded_actions: list[str] | None = None
+
+
+class Slot(_Camel):
+    """Its `baselineAction` and `features` are not used: a slot is known by its place."""
+
+    id: str = Field(min_length=1)
+    excluded_actions: list[str] | None = None
+
+
+class SlotsBody(_Offer):
+    model_config = ConfigDict(json_schema_extra={"examples": [_SLOTS_REQUEST]})
+
+    slots: list[Slot] = Field(min_length=1)
+
+
+class FilledSlot(_Camel):
+    id: str
+    reward_action_id: str
+
+
+class FilledSlots(_Camel):
+    slots: list[FilledSlot]
+    event_id: str
+
+
+class SlotReward(_Camel):
+    slot_id: str
+    value: float
+
+
+class SlotRewardsBody(_Camel):
+    model_config = ConfigDict(json_schema_extra={"examples": [_SLOT_REWARDS]})
+
+    reward: list[SlotReward] = Field(min_length=1, max_length=MAX_PLACES)
 
 
 class RankedAction(_Camel):
@@ -104,10 +151,47 @@ async def rank(body: RankBody, service: TheService, request: Request) -> Ranking
 @router.post("/events/{event_id:path}/reward", status_code=204)
 async def reward_event(event_id: EventId, body: ValueBody, service: TheService) -> None:
     """Report an outcome. A second or a late one is dropped."""
-    with contextlib.suppress(Conflict, Gone):
-        await service.decisions.reward(event_id, body.value)
+    await _reward(service, event_id, body.value)
 
 
+@router.post("/multislot/rank", status_code=201, responses=example(_FILLED, 201))
+async def rank_slots(body: SlotsBody, service: TheService, request: Request) -> FilledSlots:
+    """Fill each slot with another action. The slots are a ranking's places, in the order given."""
+    ids = [slot.id for slot in body.slots]
+    ((commonest, times),) = Counter(ids).most_common(1)
+    if times > 1:
+        raise InputError(f'slots: "{commonest[:60]}" is there twice. Give each slot its own id.')
+    if len(ids) > len(body.actions):
+        raise InputError(
+            f"slots: {len(ids):,} are more than the {len(body.actions):,} actions. An action fills "
+            "at most one slot, so send fewer slots, or more actions."
+        )
+    excluded = [slot.excluded_actions or [] for slot in body.slots]
+    layout = Layout(len(ids), excluded if any(excluded) else None, ids)
+    choice = await _choose(service, body, body.actions, is_wide(await request.body()), layout)
+    filled = zip(ids, choice.ranking, strict=True)
+    return FilledSlots(
+        slots=[FilledSlot(id=slot, reward_action_id=arm) for slot, (arm, _) in filled],
+        event_id=choice.event_id,
+    )
+
+
+@router.post("/multislot/events/{event_id:path}/reward", status_code=204)
+async def reward_slots(event_id: EventId, body: SlotRewardsBody, service: TheService) -> None:
+    """Report the outcomes of some slots. A slot's second or late one is dropped."""
+    arms = await service.decisions.arms_by_slot(event_id)
+    for place, each in enumerate(body.reward):
+        if each.slot_id not in arms:
+            raise InputError(
+                f'reward.{place}.slotId: this event has no slot "{each.slot_id[:60]}". '
+                "Use an id from its multi-slot rank request."
+            )
+    await asyncio.gather(
+        *(_reward(service, event_id, each.value, arms[each.slot_id]) for each in body.reward)
+    )
+
+
+@router.post("/multislot/events/{event_id:path}/activate", status_code=204, name="activate_slots")
 @router.post("/events/{event_id:path}/activate", status_code=204)
 async def activate_event(event_id: EventId, service: TheService) -> None:
     """Say that a deferred event was shown, so that it is learned. A late call is dropped."""
@@ -115,7 +199,14 @@ async def activate_event(event_id: EventId, service: TheService) -> None:
         await service.decisions.activate(event_id)
 
 
-async def _choose(service: Service, body: RankBody, offered: list[Action], wide: bool) -> Choice:
+async def _reward(service: Service, event_id: str, value: float, arm: str | None = None) -> None:
+    with contextlib.suppress(Conflict, Gone):
+        await service.decisions.reward(event_id, value, arm=arm)
+
+
+async def _choose(
+    service: Service, body: _Offer, offered: list[Action], wide: bool, layout: Layout | None = None
+) -> Choice:
     name = service.config.personalizer_policy
 
     async def choose() -> Choice:
@@ -127,7 +218,8 @@ async def _choose(service: Service, body: RankBody, offered: list[Action], wide:
             context,
             arms,
             body.event_id or None,
-            ranking=True,
+            layout=layout,
+            every_chance=layout is None,
             deferred=bool(body.defer_activation),
         )
 
