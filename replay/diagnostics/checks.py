@@ -4,6 +4,8 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from replay.diagnostics.assumptions import Assumption, settled
 from replay.diagnostics.columns import Column, columns_of
 from replay.diagnostics.costs import cost_warnings
@@ -98,9 +100,13 @@ class Checks:
         context, leaks = check_leaks(rows, known)
         known = [each for each in known if not any(each is leak for leak in leaks)]
         yield context
+        time = self._log.columns.get("time")
+        clocks = [each for each in columns if each.is_time and np.ptp(each.values)]
+        if order and rows.times is None and clocks:  # Sorted rows do not tell the time.
+            rows, time = replace(rows, times=clocks[0].values), clocks[0].name
         if order == "reward" and rows.times is None:
             yield Assumption("outcomes", "untestable", "The rows are not in time order.")
         else:
-            known.insert(0, by_time(rows, self._log.columns.get("time")))
+            known.insert(0, by_time(rows, time))
             yield check_outcomes(rows)
         yield from check_randomness(rows, known, columns, self._fitted)

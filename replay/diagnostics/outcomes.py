@@ -16,7 +16,7 @@ _PERIODS = 128
 _TAILS = (2, 4, 8, 16, 32)  # periods
 _MOST_ARMS = 8  # that are looked at one by one
 _ALPHA = 0.001
-_ARM_ALPHA = 0.015  # An arm has a second test to pass, against the others.
+_ARM_ALPHA = 0.01  # An arm has a second test to pass, against the others.
 # A season moves all arms alike, and biases no comparison. So a fall that they share must be deeper.
 _FALLEN, _ALL_FALLEN, _STILL_FALLING, _GONE = 0.6, 0.3, 0.75, 0.15
 _STEEP = 0.45  # A steady delay leaves about a quarter.
@@ -48,17 +48,15 @@ def check_outcomes(rows: Rows) -> Assumption:
     shares = np.bincount(periods, minlength=len(table)) / len(rows)
 
     whole, singles = table.sum(axis=1), range(arms * (arms > 1))
-    limit = critical(_ALPHA / len(_TAILS))
-    arm_limit = critical(_ARM_ALPHA / (len(_TAILS) * arms))
     for arm in singles:
-        for fall in sorted(_falls(table[:, arm], shares, arm_limit, _FALLEN), reverse=True):
+        for fall in sorted(_falls(table[:, arm], shares, _ARM_ALPHA / arms, _FALLEN), reverse=True):
             if _falls_alone(table[:, arm], whole - table[:, arm], fall.periods):
                 events = f"events of {rows.arm(arm)}"
                 return _failure(events, fall.tail, fall.rate, fall.before, "rewards are")
-    for fall in sorted(_falls(whole, shares, limit, _ALL_FALLEN), reverse=True):
+    for fall in sorted(_falls(whole, shares, _ALPHA, _ALL_FALLEN), reverse=True):
         return _failure("events", fall.tail, fall.rate, fall.before, "rewards are")
     # Where a row with no reward is written only when the wait is over, it is those that are late.
-    for fall in sorted(_falls(whole[:, ::-1], shares, limit, _FALLEN), reverse=True):
+    for fall in sorted(_falls(whole[:, ::-1], shares, _ALPHA, _FALLEN), reverse=True):
         if fall.before > 0.7:
             return _failure("events", fall.tail, 1 - fall.rate, 1 - fall.before, "the others are")
     return Assumption("outcomes", "held", "Rewards do not die away at the end of the log.")
@@ -72,7 +70,7 @@ def _failure(events: str, tail: float, rate: float, before: float, late: str) ->
     )
 
 
-def _falls(table: Matrix, shares: Vector, limit: float, depth: float) -> Iterator[_Fall]:
+def _falls(table: Matrix, shares: Vector, alpha: float, depth: float) -> Iterator[_Fall]:
     """Ends of the log in which the rate dies away.
 
     A rate also moves with the hour and the season. So a fall has to be steep, to a level never
@@ -96,6 +94,8 @@ def _falls(table: Matrix, shares: Vector, limit: float, depth: float) -> Iterato
         # A rate that dropped earlier, or drifts down, is not far below the one just before.
         just_before = _rate(counts[-2 * length : -length].sum(axis=0))
         is_new &= _rate(late.sum(axis=0)) < min(depth, _STEEP) * just_before
+        # The shorter the end, the less it can bias, and the less of `alpha` it gets.
+        limit = critical(alpha * length * _PERIODS / len(table) / sum(_TAILS))
         if errors > limit and is_new and (falling or rate < _GONE * usual):
             yield _Fall(errors, float(shares[-length:].sum()), rate, usual, length)
 

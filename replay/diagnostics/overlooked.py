@@ -12,10 +12,13 @@ from replay.diagnostics.balance import MATERIALLY, Balance, critical
 from replay.diagnostics.columns import Column
 from replay.diagnostics.rows import Rows
 from replay.diagnostics.slicings import Slicing, by_column
+from replay.logs.reading import quoted
+from replay.wording import listed
 
 _ALPHA = 0.002  # of missing the right column, by each test
 _MOST_NOISE = 0.25  # in the mean weight. Any column passes a test that has no power.
 _LEAST_LOG, _LEAST_PERCENT = -30, 10
+_MOST_GAPS = 0.05
 _MOVED = 0.02  # the chance that an innocent column, having passed all else, seems to matter
 
 
@@ -48,10 +51,16 @@ def find_propensities(
 def _candidates(
     rows: Rows, columns: Sequence[Column]
 ) -> Iterator[tuple[Column, int | None, str | None, Vector]]:
+    yield from _one_for_each_arm(rows, columns)
     for column in columns:
-        if not column.is_number:
+        if column.texts is not None or column.rows is not None:
             continue
         values = column.values
+        if not column.is_full:
+            gaps = np.isnan(values)
+            if gaps.mean() > _MOST_GAPS or np.nanmax(values) > 1:
+                continue
+            values = np.where(gaps, 1 / rows.pool_sizes, values)
         low, high = values.min(), values.max()
         if 0 < low < 1 and high <= 1:
             yield column, None, None, values
@@ -66,6 +75,25 @@ def _candidates(
         # Any count that happens to average the number of arms would pass for an inverse.
         if low >= 1 and np.any(values[:256] % 1):
             yield column, None, "1 ÷ {}", 1 / values
+
+
+def _one_for_each_arm(
+    rows: Rows, columns: Sequence[Column]
+) -> Iterator[tuple[Column, int | None, str | None, Vector]]:
+    """An arm's own column is the one that foretells its showings with the least squared error."""
+    if not 2 < len(rows.arms) <= len(columns):
+        return
+    shares = [each for each in columns if each.is_number and 0 <= each.values[0] <= 1]
+    shares = [each for each in shares if each.values.min() >= 0 and each.values.max() <= 1]
+    if len(shares) < len(rows.arms):
+        return
+    errors = [rows.mass @ e.values**2 - 2 * rows.by_arm(rows.mass * e.values) for e in shares]
+    own = np.argmin(errors, axis=0)
+    table = np.array([shares[each].values for each in own])
+    if np.abs(table.sum(axis=0) - 1).max() < MATERIALLY:
+        names = listed([quoted(shares[each].name) for each in own])
+        formula = f"the shown arm's own among {names}".replace("{", "{{").replace("}", "}}")
+        yield shares[own[0]], None, formula, table[rows.shown, np.arange(len(rows))].clip(1e-6)
 
 
 def _adds_up(rows: Rows, repaired: Rows) -> bool:

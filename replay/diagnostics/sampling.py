@@ -54,7 +54,9 @@ def _by_reward(rows: Rows, column: Column, weights: Vector) -> str | None:
         by_chance = np.mean(weights == least) ** len(kept)
         found = np.ptp(kept) == 0 and thinned.min() >= least and by_chance < 1e-6
         found &= _CODES.isdisjoint(column.words)
-        found &= len(np.unique(thinned)) <= (_MOST_RATES if least == 1 else 1)
+        # One that runs through 1, 2, 3 without a reward is a count of something.
+        most = 1 if least != 1 else 2 if thinned.min() == least else _MOST_RATES
+        found &= len(np.unique(thinned)) <= most
     if not found:
         return None
     high, low = (np.mean(column.values[side]) for side in (rewarded, ~rewarded))

@@ -15,11 +15,14 @@ from replay.logs.reading import quoted
 _WHO = {"user", "visitor", "customer", "member", "account", "client", "player", "person", "patient"}
 _WHO |= {"session", "device", "cookie", "household", "subscriber", "anonymous", "distinct"}
 _IDS = {"id", "key", "hash", "uuid", "guid", "no", "number", "pseudo", "email"}
-_NAMES = {"uid", "email", *(who + end for who in _WHO for end in ("id", "key"))}
-_LEAST_USERS = 10  # who come back
+_NAMES = {"uid", "email", "ip", *(who + end for who in _WHO for end in ("id", "key"))}
+# What was shown has ids too. They go with the arm, and are no users.
+_SHOWN = {"creative", "item", "product", "article", "ad", "variant", "sku", "template", "banner"}
+_LEAST_USERS, _LEAST_RETURNS = 10, 10
 _PLACEHOLDER = 0.3  # a value with this share of the rows, such as "anonymous", is a gap
 _PLAINLY = 4.5  # standard errors
 _STICKY = 0.15
+_GLANCE = 4096  # rows
 _INFLATED = 1.2  # times the variance: a 95% interval then holds under 93% of the time
 
 
@@ -85,8 +88,7 @@ def _ids(rows: Rows, columns: Sequence[Column]) -> Iterator[tuple[Column, Offset
         if column.source == "choice" or column.rows is not None or column.is_time:
             continue
         is_named = _is_named_like_users(column)
-        head = column.values[:256]
-        if not is_named and np.any(np.abs(head - np.round(head)) > 0):
+        if not (is_named or _could_be_an_id(rows, column)):
             continue
         if column.texts is not None and len(column.texts) < _LEAST_USERS:
             continue
@@ -94,13 +96,25 @@ def _ids(rows: Rows, columns: Sequence[Column]) -> Iterator[tuple[Column, Offset
         real = (sizes < _PLACEHOLDER * len(rows)) & ~np.isnan(values)
         # What describes the arm, such as its price, has no more values than there are arms.
         least = _LEAST_USERS if is_named else max(2 * _LEAST_USERS, 2 * len(rows.arms))
-        if np.count_nonzero(real & (sizes > 1)) < _LEAST_USERS or real.sum() < least:
+        if np.sum(sizes[real] - 1) < _LEAST_RETURNS or real.sum() < least:
             continue
         users = np.searchsorted(values, column.values)
         known = real[users]
         # What only a click fills in, such as an order's id, is an outcome.
         if is_named or clicked.all() or known[~clicked].mean() > 0.2:
             yield column, np.where(known, users, len(values) + np.arange(len(rows)))
+
+
+def _could_be_an_id(rows: Rows, column: Column) -> bool:
+    """A fraction in the context can tell users apart too. An unused one may be the arm's score."""
+    if not np.any(column.values[:256] % 1 > 0):
+        return column.source == "context" or _SHOWN.isdisjoint(column.words)
+    if column.source != "context":
+        return False
+    head = column.values[:_GLANCE]
+    order = np.argsort(head)
+    same = np.diff(head[order]) == 0
+    return agreement(rows, order[:-1][same], order[1:][same]).errors > _PLAINLY
 
 
 def _dependence(rows: Rows, column: Column, users: Offsets) -> Iterator[tuple[float, str]]:
@@ -115,6 +129,8 @@ def _dependence(rows: Rows, column: Column, users: Offsets) -> Iterator[tuple[fl
         evidence = "keep their arm"
     elif inflation > _INFLATED and cautious_errors > 3:
         evidence = "keep their taste for an arm"
+    elif inflation > _INFLATED and errors > _PLAINLY and _has_robots(rows, users):
+        evidence = "can be very many, with one arm and like rewards, as a robot's are"
     else:
         return
     if inflation > _INFLATED and rows.share == 1:
@@ -130,6 +146,13 @@ def _is_an_id(rows: Rows, column: Column, users: Offsets, kept: Stickiness) -> b
     """Where like values have like arms, it is a quantity, unless its name says otherwise."""
     is_key = "".join(column.words[-1:]).endswith(tuple(_IDS))
     return is_key or _between_neighbours(rows, users).share < kept.share / 3
+
+
+def _has_robots(rows: Rows, users: Offsets) -> bool:
+    """Whether the user who sways the estimates most keeps an arm, whatever the others do."""
+    heaviest = np.abs(sums(users, rows.mass * rows.odds * rows.residuals)).argmax()
+    own = np.flatnonzero(users == heaviest)
+    return agreement(rows, own[:-1], own[1:]).errors > _PLAINLY
 
 
 def _worst_inflation(rows: Rows, users: Offsets) -> float:

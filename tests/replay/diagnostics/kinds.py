@@ -155,6 +155,13 @@ def inverse_propensities(world):
     return Case(frame.with_columns(zq7=1 / pl.col("zq7")), {})
 
 
+def a_column_for_each_arm(world):
+    side, tilt = world.uniform(), world.between(0.05, 0.25)
+    chances = 1 / 3 + np.outer(2 * side - 1, [tilt, -tilt, 0])
+    frame = world.table(world.many(chances)[0], world.base * (1 + 2 * side))
+    return Case(frame.hstack(pl.DataFrame(chances)), {})
+
+
 def returning_users(world, name="user_id"):
     who, rate = world.users()
     arms = world.uniform()[who]
@@ -168,6 +175,17 @@ def unnamed_users(world):
 def repeated_rows(world):
     frame = world.table(world.uniform(), world.base, event=np.arange(world.size))
     return Case(frame[np.repeat(np.arange(world.size // 3), 3)], {})
+
+
+def repeated_rows_with_no_id(world):
+    frame = world.table(world.uniform(), world.base, x=world.random.normal(size=world.size))
+    return Case(frame[world.random.permutation(world.size) // 3], {"context": "x"})
+
+
+def robot(world):
+    arms, is_robot = world.uniform(), world.flips(world.between(0.005, 0.02))
+    who = np.where(is_robot, 0, 1 + world.uniform(world.size))
+    return Case(world.table(arms | is_robot, np.where(is_robot, 0.9, world.base), user=who), {})
 
 
 def leaked_arm(world, share=1.0, prefix=""):
@@ -290,6 +308,7 @@ def unused_columns(world):
         revenue=click * random.lognormal(3, 1, size).round(2),
         dwell=1 + random.poisson(20 + 30 * click + 5 * arms),
         pages=1 + click,
+        steps=np.where(click, 1, 1 + world.uniform(3)),
         order=texts("o", np.arange(size) // 50).set(pl.Series(click == 0), None),
         price=np.array([9.99, 14.99])[arms],
     )
@@ -326,9 +345,12 @@ MISLEADING = {
     "Propensities called `action_probability`": (known_name, None),
     "Propensities under an unknown name": (unknown_name, "propensities"),
     "The same, as their inverses": (inverse_propensities, "propensities"),
+    "The same, in a column for each arm": (a_column_for_each_arm, "propensities"),
     "Users who keep their arm": (returning_users, "independence"),
     "The same, under an unknown name": (unnamed_users, "independence"),
     "Rows repeated by a join": (repeated_rows, "independence"),
+    "The same, shuffled, with no id": (repeated_rows_with_no_id, "independence"),
+    "A robot among the users": (robot, "independence"),
     "The last arm clicked, written after the click": (leaked_arm, "context"),
     "The same, as a category": (leaked_category, "context"),
     "The same, for only 30 to 70% of clicks": (faint_leak, "context"),

@@ -112,6 +112,15 @@ def test_users_matter_if_they_come_back_often():
     assert "--user vid" in evaluate(frame, A_AND_B).verdict
 
 
+def test_a_sorted_log_is_checked_by_its_dates():
+    world = World(0, 10_000)
+    day = (world.when * 14).astype(int)
+    assert statuses(evaluate(world.table(world.uniform(), 0.05, day=day).sort("arm"), A_AND_B)) == [
+        "order"
+    ]
+    assert evaluate(world.table(day // 7, 0.05, day=day), A_AND_B).decision.winner is None
+
+
 def test_an_arm_that_lost_its_appeal_long_ago_has_no_late_rewards():
     world = World(1, 20_000)
     arms = world.uniform()
@@ -201,6 +210,30 @@ def test_totals_are_recognised_without_their_option(name, views, days, segments)
     result = evaluate(daily(views, days, name, segments), A_AND_B, reward="clicks")
     assert result.decision.outcome == "unanswerable"
     assert result.verdict.endswith(f"pass --trials {name}.")
+
+
+RATE, REVENUE = pl.col("clicks") / pl.col("Anzahl"), pl.col("clicks") * 19.99
+PERIOD = pl.col("date").alias("period")
+
+
+@pytest.mark.parametrize("segments", [1, 3])
+@pytest.mark.parametrize("keys", [[], ["date"], [PERIOD], ["date", "site"]])
+@pytest.mark.parametrize("reward", [pl.col("clicks"), RATE, REVENUE])
+def test_totals_are_recognised_with_no_telling_name(reward, keys, segments):
+    table = daily([9000, 1000, 7003, 811, 5501, 590], name="Anzahl", segments=segments)
+    result = evaluate(table.select(*keys, "arm", "Anzahl", reward=reward), A_AND_B)
+    assert result.decision.outcome == "unanswerable" and "--trials Anzahl" in result.verdict
+
+
+@pytest.mark.parametrize("others", [[], [pl.col("impressions").alias("no_clicks")]])
+def test_totals_with_no_column_of_trials_are_refused(others):
+    table = daily([9000, 1000]).select("date", "arm", *others, reward="clicks")
+    assert "pass --trials with a column" in evaluate(table, A_AND_B).verdict
+
+
+def test_a_tally_of_like_events_is_recognised():
+    tally = {"arm": [*"aabb"], "click": [0, 1, 0, 1], "count": [9000, 180, 1000, 40]}
+    assert "--trials count" in evaluate(pl.DataFrame(tally), A_AND_B).verdict
 
 
 def test_totals_are_recognised_under_other_options():
