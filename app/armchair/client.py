@@ -19,7 +19,7 @@ import time
 import uuid
 from collections.abc import Coroutine, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 from urllib.parse import quote
 
 import anyio
@@ -29,6 +29,7 @@ from bandits.errors import InputError
 
 T = TypeVar("T")
 Arms = Sequence[str | int | Mapping[str, Any]]
+Fallback = str | int | Sequence[str | int]
 
 logger = logging.getLogger("armchair.client")
 
@@ -51,6 +52,13 @@ class ServiceError(Exception):
         return self.status is None or self.status in (408, 429) or self.status >= 500
 
 
+class Ranked(NamedTuple):
+    """An arm of a ranking, and its chance at that place."""
+
+    arm: str
+    probability: float | None = None
+
+
 @dataclass(frozen=True)
 class Choice:
     """The arm to show. For a fallback, `error` says why, and the fields before it are None."""
@@ -60,6 +68,8 @@ class Choice:
     probability: float | None = None
     policy: str | None = None
     error: ServiceError | InputError | None = None
+    ranking: tuple[Ranked, ...] = ()
+    """With `count`: the arms to show, from the top."""
 
     @property
     def fell_back(self) -> bool:
@@ -86,24 +96,31 @@ class AsyncClient:
         policy: str,
         context: Any,
         arms: Arms,
-        fallback: str | int | None = None,
+        fallback: Fallback | None = None,
         *,
         user: str | None = None,
+        count: int | None = None,
     ) -> Choice:
-        """Choose an arm. A failure gives `fallback`, and raises only if there is none."""
+        """Choose an arm, or rank `count`. A failure gives `fallback`, or with none raises."""
         body = {"context": context, "arms": arms, "event_id": f"{policy}.{uuid.uuid4().hex}"}
+        if count is not None:
+            body["count"] = count
         if user is not None:
             body["user"] = str(user)
         try:
             return _choice(await self._post(f"v1/policies/{_in_a_path(policy)}/choose", body))
         except (ServiceError, InputError) as error:
-            return self._fall_back(policy, fallback, error)
+            return self._fall_back(policy, _in_order(fallback, arms, count), count, error)
 
-    async def reward(self, event_id: str, reward: float, *, id: str | None = None) -> bool:
+    async def reward(
+        self, event_id: str, reward: float, *, id: str | None = None, arm: str | int | None = None
+    ) -> bool:
         """Report an outcome. True if the service took it. A failure is logged, and not raised."""
         if event_id.startswith(_FALLBACK):
             return False
         body = {"reward": float(reward), "id": uuid.uuid4().hex if id is None else str(id)}
+        if arm is not None:
+            body["arm"] = str(arm)
         try:
             await self._post(f"v1/events/{_in_a_path(event_id)}/reward", body)
         except (ServiceError, InputError) as error:
@@ -158,12 +175,13 @@ class AsyncClient:
         )
 
     def _fall_back(
-        self, policy: str, fallback: str | int | None, error: ServiceError | InputError
+        self, policy: str, ids: list[str], count: int | None, error: ServiceError | InputError
     ) -> Choice:
-        if fallback is None:
+        if not ids:
             raise error
         self._log(f'The fallback was used for "{policy}".', error)
-        return Choice(str(fallback), _FALLBACK + uuid.uuid4().hex, error=error)
+        ranking = () if count is None else tuple(map(Ranked, ids))
+        return Choice(ids[0], _FALLBACK + uuid.uuid4().hex, error=error, ranking=ranking)
 
     def _give_up_reward(self, error: ServiceError | InputError) -> bool:
         self._log("A reward was not acknowledged.", error)
@@ -191,17 +209,24 @@ class Client:
         policy: str,
         context: Any,
         arms: Arms,
-        fallback: str | int | None = None,
+        fallback: Fallback | None = None,
         *,
         user: str | None = None,
+        count: int | None = None,
     ) -> Choice:
-        """Choose an arm. A failure gives `fallback`, and raises only if there is none."""
-        choice = self._wait(self._client.choose(policy, context, arms, fallback, user=user))
-        return choice or self._client._fall_back(policy, fallback, _too_slow(self._client.timeout))
+        """Choose an arm, or rank `count`. A failure gives `fallback`, or with none raises."""
+        client = self._client
+        return self._wait(
+            client.choose(policy, context, arms, fallback, user=user, count=count)
+        ) or client._fall_back(
+            policy, _in_order(fallback, arms, count), count, _too_slow(client.timeout)
+        )
 
-    def reward(self, event_id: str, reward: float, *, id: str | None = None) -> bool:
+    def reward(
+        self, event_id: str, reward: float, *, id: str | None = None, arm: str | int | None = None
+    ) -> bool:
         """Report an outcome. True if the service took it. A failure is logged, and not raised."""
-        taken = self._wait(self._client.reward(event_id, reward, id=id))
+        taken = self._wait(self._client.reward(event_id, reward, id=id, arm=arm))
         if taken is None:
             return self._client._give_up_reward(_too_slow(self._client.timeout))
         return taken
@@ -289,11 +314,26 @@ def _from_numpy(value: Any) -> Any:
     return value.tolist()
 
 
+def _in_order(fallback: Fallback | None, arms: Arms, count: int | None) -> list[str]:
+    """The ids to fall back on. The first of `arms` fill any places that `fallback` leaves."""
+    if fallback is None:
+        return []
+    ids = list(map(str, fallback if isinstance(fallback, (list, tuple)) else [fallback]))
+    with contextlib.suppress(TypeError, KeyError):  # Bad arms or a bad count may be the failure.
+        ids += [str(arm["id"] if isinstance(arm, Mapping) else arm) for arm in arms]
+        return list(dict.fromkeys(ids))[: max(count or 1, 1)]
+    return ids
+
+
 def _choice(answer: httpx.Response) -> Choice:
     try:
         body = answer.json()
-        return Choice(body["arm"], body["event_id"], body.get("probability"), body.get("policy"))
-    except (ValueError, KeyError, TypeError):
+        ranking = tuple(
+            Ranked(each["arm"], each["probability"]) for each in body.get("ranking", ())
+        )
+        chance, policy = body.get("probability"), body.get("policy")
+        return Choice(body["arm"], body["event_id"], chance, policy, ranking=ranking)
+    except (ValueError, KeyError, TypeError, AttributeError):
         raise ServiceError("The answer is no choice. Check the url.", answer.status_code) from None
 
 

@@ -98,6 +98,28 @@ def test_the_fallback_comes_in_time(connect, mock, trouble, caplog):
     assert [each.levelname for each in caplog.records if "fallback" in each.message] == ["WARNING"]
 
 
+def test_a_ranking_is_served_and_rewarded_by_arm(connect, server):
+    running = server().start()
+    create(running.client, kind="fixed", arm="c>a", explore=0)
+    client = connect(running.url)
+    choice = client.choose("home", {}, ARMS, fallback="b", count=2)
+    assert (choice.arm, choice.ranking) == ("c", (("c", 1), ("a", 1)))
+    taken = [client.reward(choice.event_id, 1, arm=arm) for arm in ("a", "b", None)]
+    assert taken == [True, False, False]
+    assert [place["reward"] for place in export(running.client)[0]["ranking"]] == [None, 1]
+
+
+@pytest.mark.parametrize(
+    ("fallback", "count", "shown"),
+    [(["c", "a", "b"], 2, "ca"), ("b", 3, "bac"), (("c", "c"), 9, "cab"), (["c", "a"], None, "")],
+)
+def test_a_fallback_fills_a_ranking(connect, mock, fallback, count, shown):
+    mock.script = [422]
+    choice = connect(mock.url).choose("home", {}, [{"id": "a"}, "b", "c"], fallback, count=count)
+    assert (choice.arm, choice.fell_back) == (fallback[0], True)
+    assert "".join(place.arm for place in choice.ranking) == shown
+
+
 def test_a_retry_is_the_same_request_and_a_new_call_is_not(connect, mock):
     mock.script = ["hang up", 503, "choose", "hang up", 204]
     client = connect(mock.url, 2)
