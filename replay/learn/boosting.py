@@ -1,5 +1,6 @@
 """Gradient-boosted trees, by LightGBM (Ke and others, 2017), which is imported on first use."""
 
+import os
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 
@@ -136,6 +137,8 @@ def _padded(features: Features) -> Features:
 
 
 def _lightgbm() -> Any:
+    # OpenMP's threads spin as they wait, which all but stops a fit on a busy machine.
+    os.environ.setdefault("OMP_WAIT_POLICY", "passive")
     try:
         import lightgbm
     except OSError as error:

@@ -19,7 +19,7 @@ from replay.training.space import Fit, Space, fitting_weights
 
 MOST_OWN_FORESTS = 200
 _FEWEST_ROWS = 4  # of an arm, for trees of its own
-_LARGE = 50_000  # rows
+_LARGE = 50_000  # rows. With fewer, threads mostly wait for each other.
 
 
 class Start(NamedTuple):
@@ -36,7 +36,7 @@ class Boosting:
     def __init__(self, space: Space, shared: bool, size: int, threads: int) -> None:
         self._space, self.is_shared, self.rounds = space, shared, 0
         self._objective: Objective = "cross_entropy" if space.is_share else "regression"
-        self._settings = {**_settings(shared, size), "threads": threads}
+        self._settings = {**_settings(shared, size), "threads": threads if size > _LARGE else 1}
 
     def tune(self, starts: Sequence[Start], tick: Callable[[float], None]) -> list[Fit]:
         """The trees alone, for each start, after the round that is best over all of them."""

@@ -19,6 +19,7 @@ DEPTH = 3
 _BINS, _COARSE_BINS = 128, 8
 _MOST_FEATURES, _MOST_PAIRED = 1024, 24
 _STANDARD_ERRORS = 2.5  # that a split must gain
+_LEAST_NOISE = 0.25  # of a node's. Among all the small groups, some always stand out by chance.
 
 
 class Condition(NamedTuple):
@@ -76,7 +77,8 @@ class Grower:
     def _grow(self, rows: Offsets, depth: int) -> Node:
         totals = self._scores[rows].sum(axis=0)
         best = Node(totals / len(rows), totals.max())
-        cost = max(self._least_gain, _STANDARD_ERRORS * math.sqrt(self._noise[rows].sum()))
+        arm, noise = int(totals.argmax()), float(self._noise[rows].sum())
+        cost = self._cost(_LEAST_NOISE * noise)
         if not depth or not len(self._columns):
             return best
         sums = self._sums(rows)
@@ -88,11 +90,28 @@ class Grower:
             above = self._fine[place, rows] > edge
             if above.any() and not above.all():
                 children = self._grow(rows[~above], depth - 1), self._grow(rows[above], depth - 1)
-                worth = children[0].worth + children[1].worth - cost
+                column, threshold = int(self._columns[place]), float(self._edges[place][edge])
+                node = Node(best.means, 0.0, column, threshold, children)
+                # Only the events that get another arm bring noise, that of two scores each.
+                moved = min(
+                    max(2 * self._noise_moved(node, rows, arm), _LEAST_NOISE * noise), noise
+                )
+                worth = children[0].worth + children[1].worth - self._cost(moved)
                 if worth > best.worth:
-                    column, threshold = int(self._columns[place]), float(self._edges[place][edge])
-                    best = Node(best.means, worth, column, threshold, children)
+                    best = node._replace(worth=worth)
         return best
+
+    def _cost(self, noise: float) -> float:
+        return max(self._least_gain, _STANDARD_ERRORS * math.sqrt(noise))
+
+    def _noise_moved(self, node: Node, rows: Offsets, arm: int) -> float:
+        """That of the rows to which the node gives any other arm."""
+        if not node.children:
+            return float(self._noise[rows].sum()) if node.means.argmax() != arm else 0.0
+        place = np.searchsorted(self._columns, node.column)
+        above = self._fine[place, rows] > np.searchsorted(self._edges[place], node.threshold)
+        sides = zip(node.children, (rows[~above], rows[above]), strict=True)
+        return sum(self._noise_moved(child, side, arm) for child, side in sides)
 
     def _look_ahead(self, rows: Offsets, sums: Matrix, to_beat: float) -> tuple[int, int] | None:
         """The split that is best once each side is split again: alone, it may gain nothing."""

@@ -52,6 +52,16 @@ def test_a_rule_that_no_single_feature_hints_at_is_found():
     assert true_value(trained(logged(either), learner="tree").policy, either) > 0.58
 
 
+def test_the_tree_finds_a_rule_for_a_small_group_among_rare_clicks():
+    def rare(users):
+        rule = ((users["age"] > 52) & (users["device"] == "phone")).to_numpy()
+        return 0.05 + 0.07 * np.column_stack([~rule, rule, 0 * rule])
+
+    [rule, _] = trained(logged(rare, 20_000), learner="tree").explanation.rules
+    assert rule.arm == "b" and "device = phone" in rule.when
+    assert rule.share == pytest.approx(17 / 104, abs=0.03)
+
+
 def test_where_the_context_is_noise_it_ships_the_best_arm():
     found = trained(logged(flat))
     assert found.model == "single_arm" and '"b" to everyone' in found.verdict
