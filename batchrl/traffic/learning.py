@@ -16,24 +16,24 @@ TOLERANCE = 0.1  # ε
 STEPS = 500  # τ
 
 
-def prepare(samples: Samples) -> tuple[Transitions, dict[str, Any]]:
+def prepare(samples: Samples, ridge: float = RIDGE) -> tuple[Transitions, dict[str, Any]]:
     """The batch, and the options that make batchTDQ the paper's: its steps, and no averaging."""
     features = samples.features()
-    transitions = Transitions(features, samples.costs, samples.greedy_features, DISCOUNT, RIDGE)
-    schedule = theorem_schedule(_constants(features, samples))
+    transitions = Transitions(features, samples.costs, samples.greedy_features, DISCOUNT, ridge)
+    schedule = theorem_schedule(_constants(features, samples, ridge))
     return transitions, {"schedule": schedule, "average": False}
 
 
-def _constants(features: Matrix, samples: Samples) -> Constants:
+def _constants(features: Matrix, samples: Samples, ridge: float) -> Constants:
     """As in the paper, the ridge stands in for the least eigenvalue, so none is computed."""
-    reach = float(np.linalg.norm(samples.costs @ features)) / len(features) / RIDGE
+    reach = float(np.linalg.norm(samples.costs @ features)) / len(features) / ridge
     return Constants(
-        eigenvalue=RIDGE,
+        eigenvalue=ridge,
         feature_norm=largest_norm(features),
         reward=float(samples.costs.max()),
         solution_norm=reach,
         initial_error=reach,
         least_radius=reach,
         discount=DISCOUNT,
-        ridge=RIDGE,
+        ridge=ridge,
     )

@@ -17,13 +17,18 @@ Lanes = NDArray[np.int64]  # a number for each junction, axis and lane
 class Roads:
     """A running simulation. SUMO allows one at a time in a process."""
 
-    def __init__(self, sumo: Any) -> None:
+    def __init__(self, sumo: Any, mesoscopic: bool = False) -> None:
         self._sumo = sumo
+        self._mesoscopic = mesoscopic
+        # Mesoscopic vehicles drive through yellow and need no time to pull away, so that changing
+        # the lights would cost nothing. Red in its place loses the seconds that real drivers do.
+        self._yellow = "r" if mesoscopic else "y"
         self._signals: list[str] = list(sumo.trafficlight.getIDList())
         self._lanes: list[str] = []
         self._greens: list[list[str]] = []
         for signal in self._signals:
             self._add(signal)
+        self._roads = [sumo.lane.getEdgeID(lane) for lane in self._lanes[::2]]
         self.green: Axes = np.full(len(self._signals), EAST_WEST, np.int8)
         self.queues: Lanes = np.zeros((len(self._signals), 2, LANES_PER_AXIS), np.int64)
         self.red_seconds: Lanes = np.zeros_like(self.queues)
@@ -37,23 +42,29 @@ class Roads:
         show = self._sumo.trafficlight.setRedYellowGreenState
         changed = np.flatnonzero(green != self.green)
         for j in changed:
-            show(self._signals[j], self._greens[j][self.green[j]].lower().replace("g", "y"))
+            ending = self._greens[j][self.green[j]]
+            show(self._signals[j], ending.lower().replace("g", self._yellow))
         self._advance(YELLOW_SECONDS)
         for j in changed:
             show(self._signals[j], self._greens[j][green[j]])
         self._advance(DECISION_SECONDS - YELLOW_SECONDS)
         self.green = green.copy()
-        # Moving vehicles count too, or a queue would seem gone as soon as it began to roll.
-        counts = map(self._sumo.lane.getLastStepVehicleNumber, self._lanes)
-        self.queues = np.fromiter(counts, np.int64).reshape(self.queues.shape)
+        self.queues = self._count_vehicles().reshape(self.queues.shape)
         self.red_seconds = self.red_seconds + DECISION_SECONDS
         self.red_seconds[np.arange(len(green)), green] = 0
 
+    def _count_vehicles(self) -> Lanes:
+        """Moving vehicles count too, or a queue would seem gone as soon as it began to roll."""
+        if not self._mesoscopic:
+            return np.fromiter(map(self._sumo.lane.getLastStepVehicleNumber, self._lanes), np.int64)
+        # That model counts by road, so the two lanes share a road's vehicles evenly.
+        by_road = np.fromiter(map(self._sumo.edge.getLastStepVehicleNumber, self._roads), np.int64)
+        return (by_road[:, None] + [1, 0]) // 2
+
     def _advance(self, seconds: int) -> None:
-        for _ in range(seconds):
-            self._sumo.simulationStep()
-            self.arrived += self._sumo.simulation.getArrivedNumber()
         self.seconds += seconds
+        self._sumo.simulationStep(self.seconds)
+        self.arrived += self._sumo.simulation.getArrivedNumber()
 
     def _add(self, signal: str) -> None:
         lights = self._sumo.trafficlight

@@ -16,6 +16,18 @@ from batchrl.traffic.lights import EAST_WEST, LANES_PER_AXIS, NORTH_SOUTH, Roads
 ROAD_METRES = 150
 SPEED = 11.1  # m/s
 ARRIVALS = {EAST_WEST: 0.12, NORTH_SOUTH: 0.06}  # vehicles a second on each road into the grid
+_MESOSCOPIC = {"mesosim": "true", "meso-junction-control": "true", "meso-lane-queue": "true"}
+
+
+class Demand(NamedTuple):
+    """Vehicles a second on each road into the grid, by its axis."""
+
+    east_west: float = ARRIVALS[EAST_WEST]
+    north_south: float = ARRIVALS[NORTH_SOUTH]
+    through: float = 0.0  # the share that make for their road's far end; others, for any exit
+
+
+LIGHT = Demand()
 
 
 class Grid(NamedTuple):
@@ -34,10 +46,26 @@ class Grid(NamedTuple):
         return f"{self.columns}x{self.rows}"
 
 
-class Network:
-    """The files of a grid, from which any process can start simulations."""
+class _Gate(NamedTuple):
+    """A point on the grid's rim."""
 
-    def __init__(self, grid: Grid, folder: Path) -> None:
+    way_in: str
+    way_out: str
+    axis: int
+    line: int  # where its road lies across that axis, in metres
+
+
+class Network:
+    """The files of a grid, from which any process can start simulations.
+
+    SUMO's `mesoscopic` model moves vehicles from queue to queue, and does not follow each one's
+    speed and lane. It is several times as fast, and far more than that in a jam.
+    """
+
+    def __init__(
+        self, grid: Grid, folder: Path, demand: Demand = LIGHT, mesoscopic: bool = False
+    ) -> None:
+        self._demand, self._mesoscopic = demand, mesoscopic
         _, programs = require_sumo()
         self._net = folder / "grid.net.xml"
         options = {
@@ -68,9 +96,10 @@ class Network:
             "seed": seed % 2**31,
             "time-to-teleport": -1,  # a vehicle in a jam stays there, and does not count as arrived
             "weights.random-factor": 2,  # spreads vehicles over a grid's many equal routes
+            **(_MESOSCOPIC if self._mesoscopic else {}),
         }
         with self._started(options) as sumo:
-            yield Roads(sumo)
+            yield Roads(sumo, self._mesoscopic)
 
     @contextmanager
     def _started(self, options: dict[str, Any]) -> Iterator[Any]:
@@ -82,35 +111,45 @@ class Network:
         finally:
             sumo.close()
 
-    def _find_gates(self) -> list[tuple[str, str, int]]:
-        """For each point on the rim: the road in, the road out and their axis."""
+    def _find_gates(self) -> list[_Gate]:
         with self._started({}) as sumo:
             edge, signals = sumo.edge, set(sumo.trafficlight.getIDList())
             roads = edge.getIDList()
             leading_to = {edge.getToJunction(road): road for road in roads}
-            return [
-                (road, leading_to[start], axis_of(sumo, f"{road}_0"))
-                for road in roads
-                if (start := edge.getFromJunction(road)) not in signals
-            ]
+            gates = []
+            for road in roads:
+                if (start := edge.getFromJunction(road)) not in signals:
+                    axis, place = axis_of(sumo, f"{road}_0"), sumo.junction.getPosition(start)
+                    gates.append(_Gate(road, leading_to[start], axis, round(place[1 - axis])))
+            return gates
+
+    def _far_ends(self) -> list[int]:
+        """For each gate, the one at the other end of its line."""
+        lines = [(gate.axis, gate.line) for gate in self._gates]
+        return [
+            next(other for other, its in enumerate(lines) if its == line and other != gate)
+            for gate, line in enumerate(lines)
+        ]
 
     def _trips(self, seconds: int, seed: int) -> str:
-        random, gates = np.random.default_rng(seed), self._gates
-        rates = [ARRIVALS[axis] for _, _, axis in gates]
+        random, gates, demand = np.random.default_rng(seed), self._gates, self._demand
+        rates = [demand.east_west if g.axis == EAST_WEST else demand.north_south for g in gates]
         times, origins = np.nonzero(random.random((seconds, len(gates))) < rates)
         ends = (origins + random.integers(1, len(gates), len(origins))) % len(gates)
+        through = random.random(len(origins)) < demand.through
+        ends[through] = np.take(self._far_ends(), origins[through])
         trips = (
-            f'<trip id="{number}" depart="{time}" from="{gates[origin][0]}" to="{gates[end][1]}"'
-            ' departLane="best" departSpeed="max"/>\n'
+            f'<trip id="{number}" depart="{time}" from="{gates[origin].way_in}"'
+            f' to="{gates[end].way_out}" departLane="best" departSpeed="max"/>\n'
             for number, (time, origin, end) in enumerate(zip(times, origins, ends, strict=True))
         )
         return f"<routes>\n{''.join(trips)}</routes>\n"
 
 
 @contextmanager
-def build(grid: Grid) -> Iterator[Network]:
+def build(grid: Grid, demand: Demand = LIGHT, mesoscopic: bool = False) -> Iterator[Network]:
     with TemporaryDirectory(prefix="armchair-") as folder:
-        yield Network(grid, Path(folder))
+        yield Network(grid, Path(folder), demand, mesoscopic)
 
 
 def require_sumo() -> tuple[Any, Path]:

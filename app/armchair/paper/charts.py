@@ -13,10 +13,12 @@ from PIL import Image, ImageDraw, ImageFont
 from replay.report.charts import Axis, Tick
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555"]
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#000000"]
 _INK, _GRID = "#1b2430", "#dde2e8"
 # Pillow's own font needs nothing installed, but has little beyond ASCII.
-SPELLED = str.maketrans({"θ": "theta", "δ": "delta", "Φ": "Phi", "²": "^2", "÷": "/", "×": "x"})
+SPELLED = str.maketrans(
+    {"θ": "theta", "δ": "delta", "μ": "mu", "Φ": "Phi", "²": "^2", "÷": "/", "×": "x"}
+)
 
 # In pixels, at twice the final size: shrinking smooths the lines.
 _PLOT_WIDTH, _PLOT_HEIGHT, _LEFT, _ABOVE, _BELOW, _LINE = 960, 620, 150, 70, 130, 50

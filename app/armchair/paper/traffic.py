@@ -12,17 +12,14 @@ import numpy as np
 from armchair.paper import traffic_speed
 from armchair.paper.charts import Chart
 from armchair.paper.findings import Claim, Findings, Progress, Row
-from bandits.arrays import Matrix
-from batchrl import batch_tdq, flspi, lspi, lstdq
+from armchair.paper.traffic_trial import DEMANDS, PERIODS, Trial, tracking_errors
 from batchrl.traffic import control, roads
-from batchrl.traffic.learning import STEPS, TOLERANCE, prepare
-from batchrl.traffic.lights import DECISION_SECONDS
+from batchrl.traffic.learning import STEPS
 from batchrl.traffic.mdp import Samples
 from batchrl.traffic.roads import Grid
 from replay.options import usable_cores
 
 GRIDS = (Grid(7, 9), Grid(14, 9), Grid(14, 18), Grid(28, 18))
-PERIODS = (10, 20, 30)
 ON_PAR = 0.03
 _MOST_WORKERS = 12
 
@@ -34,10 +31,21 @@ class Size(NamedTuple):
     seconds: int  # in each of them
     timed_grids: tuple[Grid, ...] = GRIDS
     timed_samples: int = 10_000
+    demands: tuple[str, ...] = ("light",)
+    ridges: tuple[float, ...] = ()  # values of μ at which to try LSPI, besides the paper's
+    mesoscopic: bool = False
 
 
-QUICK = Size(GRIDS[:2], samples=500, runs=1, seconds=1800)
-FULL = Size(GRIDS, samples=10_000, runs=10, seconds=1800)
+FULL = Size(
+    GRIDS,
+    samples=10_000,
+    runs=10,
+    seconds=1800,
+    demands=tuple(DEMANDS),
+    ridges=(0.01, 0.0001),
+    mesoscopic=True,
+)
+QUICK = FULL._replace(grids=GRIDS[:2], samples=500, runs=2, ridges=())
 
 
 def run(size: Size, seed: int, progress: Progress) -> Findings:
@@ -50,20 +58,20 @@ def run(size: Size, seed: int, progress: Progress) -> Findings:
         ),
         "throughput": Chart("Total arrived road users (mean of the runs)", "seconds", "vehicles"),
     }
-    batches, training, throughput = {}, [], []
-    for grid in size.grids:
-        with roads.build(grid) as network, _pool() as pool:
-            starmap = partial(pool.starmap, chunksize=1)
-            progress(f"{grid}: simulating {size.samples:,} random decisions")
-            batches[grid] = control.explore(network, size.samples, seed, starmap)
-            row, controllers = _train(grid, batches[grid], seed, charts["tracking"])
-            training.append(row)
-            progress(f"{grid}: testing {', '.join(controllers)}")
+    batches: dict[Grid, Samples] = {}
+    training, throughput = [], []
+    for grid, demand in product(size.grids, size.demands):
+        with roads.build(grid, DEMANDS[demand], size.mesoscopic) as network, _pool() as pool:
+            trial = Trial(grid, demand, network, partial(pool.starmap, chunksize=1))
+            progress(f"{trial}: simulating {size.samples:,} random decisions")
+            samples = control.explore(network, size.samples, seed, trial.starmap)
+            rows, controllers = trial.train(samples, size.ridges, seed)
+            training += rows
+            if batches.setdefault(grid, samples) is samples:
+                charts["tracking"].add("batchTDQ", *tracking_errors(samples, seed), str(grid))
+            progress(f"{trial}: testing {', '.join(controllers)}")
             seeds = range(seed + 1, seed + 1 + size.runs)
-            tests = product([network], controllers.values(), [size.seconds], seeds)
-            curves = np.reshape(starmap(control.arrivals, tests), (len(controllers), size.runs, -1))
-            named = dict(zip(controllers, curves, strict=True))
-            throughput += _throughput(grid, named, charts["throughput"])
+            throughput += trial.test(controllers, size.seconds, seeds, charts["throughput"])
 
     speed, borrowed = [], []
     for grid in size.timed_grids:
@@ -89,39 +97,10 @@ def run(size: Size, seed: int, progress: Progress) -> Findings:
             f"putting moments of the {size.grids[0]} grid side by side."
         )
     settings = {"samples": size.samples, "runs": size.runs, "seconds": size.seconds, "steps": STEPS}
+    settings["model"] = "mesoscopic" if size.mesoscopic else "microscopic"
     tables = {"training": training, "throughput": throughput, "evaluation_time": speed}
     claims = _claims(training, throughput, speed)
     return Findings("traffic", {**settings, "seed": seed}, tables, claims, charts, notes)
-
-
-def _train(
-    grid: Grid, samples: Samples, seed: int, chart: Chart
-) -> tuple[Row, dict[str, control.Controller]]:
-    transitions, options = prepare(samples)
-    policy = np.zeros(grid.lanes)
-    target, steps = lstdq(transitions, policy), range(0, STEPS + 1, 10)
-    path = [batch_tdq(transitions, policy, k, seed, **options) if k else policy for k in steps]
-    errors = np.linalg.norm(path - target, axis=1)
-    chart.add("batchTDQ", steps, errors, str(grid))
-
-    exact = lspi(transitions, tolerance=TOLERANCE)
-    fast = flspi(transitions, STEPS, seed, tolerance=TOLERANCE, **options)
-    row = {
-        "grid": str(grid),
-        "features": grid.lanes,
-        "tracking_error_percent": float(100 * errors[-1] / errors[0]),
-        "lspi_iterations": len(exact.changes),
-        "lspi_converged": exact.converged,
-        "flspi_iterations": len(fast.changes),
-        "flspi_converged": fast.converged,
-        "theta_spread_percent": float(100 * exact.theta.std() / exact.theta.mean()),
-    }
-    return row, {
-        "LSPI": control.Greedy(exact.theta),
-        "fLSPI": control.Greedy(fast.theta),
-        "θ = 1": control.Greedy(np.ones(grid.lanes)),
-        **{f"Fixed{period}": control.FixedTiming(period) for period in PERIODS},
-    }
 
 
 def _pool() -> Pool:
@@ -131,27 +110,6 @@ def _pool() -> Pool:
         return get_context("spawn").Pool(min(usable_cores(), _MOST_WORKERS))
     finally:
         signal.signal(signal.SIGINT, handler)
-
-
-def _throughput(grid: Grid, curves: dict[str, Matrix], chart: Chart) -> list[Row]:
-    """`curves` has, for each controller, a row for each run."""
-    for name, each in curves.items():
-        seconds = DECISION_SECONDS * np.arange(1, each.shape[1] + 1)
-        chart.add(name, seconds[2::3], each.mean(axis=0)[2::3], str(grid))
-    totals = {name: each[:, -1] for name, each in curves.items()}
-    reference = totals["LSPI"].mean()
-    # Every controller meets the same vehicles, so the runs are compared in pairs.
-    gaps = {name: 100 * (each - totals["LSPI"]) / reference for name, each in totals.items()}
-    return [
-        {
-            "grid": str(grid),
-            "controller": name,
-            "arrived": float(totals[name].mean()),
-            "percent_over_lspi": float(gap.mean()),
-            "standard_error": float(gap.std(ddof=1) / len(gap) ** 0.5) if len(gap) > 1 else None,
-        }
-        for name, gap in gaps.items()
-    ]
 
 
 def _time_chart(speed: list[Row]) -> Chart:
@@ -173,7 +131,7 @@ def _claims(training: list[Row], throughput: list[Row], speed: list[Row]) -> lis
         return ", ".join(f"{percent:+.1f}%" for percent in percents)
 
     fixed = np.max([gaps(f"Fixed{period}") for period in PERIODS], axis=0).tolist()
-    tracking, widest = max(row["tracking_error_percent"] for row in training), speed[-1]
+    tracking, widest = max(row["tracking_error_percent"] or 0 for row in training), speed[-1]
     paper_ratio = widest["paper_ratio"]
     return [
         Claim(
