@@ -1,6 +1,6 @@
-"""What the policies earn: `auto` against a tuned grid and on hard cases, and fLinUCB-SA.
+"""What the policies earn: `auto` against a tuned grid and on hard cases.
 
-python -m benchmarks.quality auto|hard|sa
+python -m benchmarks.quality auto|hard
 """
 
 import sys
@@ -13,7 +13,6 @@ import numpy as np
 from bandits import create
 from benchmarks import problems, public_sets
 from replay import evaluate
-from replay.simulate import World
 
 SEEDS = range(5)
 GRID = [f"linucb:kappa={kappa},ridge={ridge}" for kappa in (0.1, 0.5, 1) for ridge in (1, 30, 300)]
@@ -99,21 +98,5 @@ def hard():
         print(f"| {name} | {cells[0]} | {peer} | {' | '.join(cells[1:])} |", flush=True)
 
 
-def sa():
-    print("| Log | Settings | Random | `linucb` | `flinucb-sa` | Of `linucb` |")
-    print("|---|---|--:|--:|--:|--:|")
-    for format, settings in [
-        ("r6b", "kappa=0.3,ridge=100"),
-        ("r6b", "kappa=1,ridge=1"),
-        ("r6a", "kappa=0.3,ridge=10"),
-        ("r6a", "kappa=0.3,ridge=10,model=shared"),
-    ]:
-        logs = (list(World(format, 1_000_000, seed).batches()) for seed in SEEDS)
-        specs = ["random", f"linucb:{settings}", f"flinucb-sa:{settings}"]
-        random, exact, sampled = mean_rewards(logs, specs).values()
-        cells = f"{random:.4f} | {exact:.4f} | {sampled:.4f} | {sampled / exact:.0%}"
-        print(f"| {format.upper()} | `{settings}` | {cells} |", flush=True)
-
-
 if __name__ == "__main__":
-    {"auto": auto, "hard": hard, "sa": sa}[sys.argv[1]]()
+    {"auto": auto, "hard": hard}[sys.argv[1]]()

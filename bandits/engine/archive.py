@@ -1,8 +1,9 @@
 """The model file: an uncompressed zip of `policy.json` and one `.npy` file for each array.
 
-Version 2 added the kind "trained" and changed the arrays of `Adaptive`. Other models are still
-written as version 1, so that earlier releases open them. In either, `names.json` holds a
-`Vocabulary`, and `attention/` what rankings have taught. Both may be missing.
+Version 2 added the kind "trained" and changed the arrays of `Adaptive` and of the shared model
+under SGD. Other models are still written as version 1, so that earlier releases open them. In
+either, `names.json` holds a `Vocabulary`, and `attention/` what rankings have taught. Both may be
+missing.
 """
 
 import dataclasses
@@ -31,6 +32,7 @@ from bandits.models.pooled import Pooled
 from bandits.models.scaler import Scaler
 from bandits.models.shared import Shared
 from bandits.models.tally import Tally
+from bandits.solvers.condensed import Condensed
 from bandits.solvers.reservoir import Reservoir
 from bandits.solvers.ridge import Ridge
 from bandits.solvers.rows import Rows
@@ -45,6 +47,7 @@ _HEADER, _VOCABULARY = "policy.json", "names.json"
 _NAMES: dict[type, str] = {
     Adaptive: "linear inherited curves pooled scaler ledger",
     Attention: "counts sums shares figures",
+    Condensed: "sampled gone residuals anchor",
     Curves: "knots records",
     Disjoint: "arms features solver",
     Forest: "starts roots columns values lefts",
@@ -83,7 +86,7 @@ def arrays_of(state: Any, path: str = "") -> dict[str, np.ndarray]:
 def write(learner: Learner) -> bytes:
     header = {
         "format": FORMAT,
-        "version": VERSION if isinstance(learner.model, (Adaptive, Frozen)) else 1,
+        "version": VERSION if _is_past_version_1(learner.model) else 1,
         "settings": learner.settings.model_dump(),
         "seed": learner.seed,
         "limits": dataclasses.asdict(learner.limits),
@@ -139,7 +142,7 @@ def _restore(
     limits = limits or Limits(**header["limits"])
     learner = Learner(validate(header["settings"]), int(header["seed"]), limits)
     model, capacity = learner.model, header["capacity"]
-    is_outdated = isinstance(model, Adaptive) and header["version"] == 1
+    is_outdated = header["version"] == 1 and (isinstance(model, Adaptive) or _condenses(model))
     if isinstance(model, Adaptive):
         model = model.simplified(capacity, 0) if header["simplified"] else model
         if not is_outdated:
@@ -164,8 +167,19 @@ def _restore(
     return learner
 
 
-def _migrated(template: Adaptive, archive: zipfile.ZipFile) -> Adaptive:
-    """From version 1, less its "standby" lessons. The new parts start with nothing learned."""
+def _condenses(model: Any) -> bool:
+    return isinstance(model, Shared) and isinstance(model.solver, Condensed)
+
+
+def _is_past_version_1(model: Any) -> bool:
+    return isinstance(model, (Adaptive, Frozen)) or _condenses(model)
+
+
+def _migrated(template: Any, archive: zipfile.ZipFile) -> Any:
+    """From version 1, less `auto`'s "standby" lessons. New parts start with nothing learned."""
+    if _condenses(template):
+        old = _filled(template._replace(solver=template.solver.sampled), "", archive)
+        return old._replace(solver=template.solver._replace(sampled=old.solver))
     figures = {
         name: _filled(getattr(template.ledger, name), name, archive)
         for name in ("centres", "counts", "rewards", "errors", "level")

@@ -10,6 +10,7 @@ from bandits.models.shared import Shared
 from bandits.policies.choice import Rule
 from bandits.policies.linucb import Optimism
 from bandits.policies.settings import Kappa, LinearSettings
+from bandits.solvers.condensed import Condensed
 from bandits.solvers.sampled import Sampled
 
 
@@ -35,5 +36,6 @@ class FLinUcbSa(LinearSettings):
 
     def build(self, seed: int) -> tuple[Rule, Model]:
         solver = Sampled.create([self.ridge], seed, self.tau, self.tau_conf, self.reservoir)
-        model = Shared.create(solver) if self.model == "shared" else Disjoint.create(solver)
-        return Optimism(self.kappa), model
+        if self.model == "shared":
+            return Optimism(self.kappa), Shared.create(Condensed.create(solver))
+        return Optimism(self.kappa), Disjoint.create(solver)

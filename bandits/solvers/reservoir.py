@@ -12,6 +12,7 @@ from bandits.point import Point
 from bandits.solvers.rows import DENSE, Rows
 
 GROUP = 4  # sparse rows are padded with zeros to a multiple of this
+NONE_LEFT, NOT_KEPT = -1, -2
 
 _ROWS, _VALUES, _COLUMNS, _MEMBERS = range(4)
 _ROW_BYTES, _ENTRY_BYTES = 40, 4
@@ -108,10 +109,14 @@ class Reservoir(NamedTuple):
         )
 
     @method
-    def offer(self, slot: int, x: Point, reward: float, draw: int) -> None:
-        """Count an observation, and keep it with the right chance (Vitter's Algorithm R)."""
+    def offer(self, slot: int, x: Point, reward: float, draw: int) -> int:
+        """Count an observation, and keep it with the right chance (Vitter's Algorithm R).
+
+        Returns the row that made way for it, which lasts until the next packing; `NONE_LEFT` if
+        none had to; or `NOT_KEPT`.
+        """
         self.counts[slot] += 1.0
-        held = self.held[slot]
+        held, left = self.held[slot], NONE_LEFT
         if held < self.depth[0] and held < self.counts[slot]:
             if held == self.rooms[slot]:
                 _move_list(self, slot)
@@ -120,8 +125,11 @@ class Reservoir(NamedTuple):
             self.held[slot] += 1
         else:
             place = int(uniform(draw) * self.counts[slot])
-        if place < self.held[slot]:
-            self.members[self.firsts[slot] + place] = _append(self, x, reward)
+            if place >= held:
+                return NOT_KEPT
+            left = int(self.members[self.firsts[slot] + place])
+        self.members[self.firsts[slot] + place] = _append(self, x, reward)
+        return left
 
     @method
     def erase(self, slot: int, column: int) -> None:

@@ -14,9 +14,10 @@ from bandits.arrays import Matrix, Offsets, Vector, enlarged
 from bandits.draws import mix
 from bandits.jit import bare_kernel, index_at, inline, method
 from bandits.point import Point
-from bandits.solvers.confidence import Scripts, Walk, confidence, discard_script
 from bandits.solvers.reservoir import Reservoir, members_of
+from bandits.solvers.scripts import Scripts, discard_script, follow_script
 from bandits.solvers.sgd import Problem, Schedule, descend
+from bandits.solvers.walk import Path, Walk, step_through
 
 _THETA_STEP_SHARE = 0.2
 # θ is the mean of about this many recent iterates, and ten more for each observation. So SGD's
@@ -38,18 +39,29 @@ class Sampled(NamedTuple):
     diagonals: Matrix  # Σx², by slot and column
     iterates: Matrix
     thetas: Matrix
-    scripts: Scripts  # working space, as is `recent`
+    scripts: Scripts  # working space, as are the next two
+    path: Path
     recent: Vector
 
     @classmethod
     def create(
         cls, ridges: Sequence[float], seed: int, tau: int, tau_conf: int, depth: int
     ) -> "Sampled":
-        by_slot = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 1))
-        by_row = np.zeros((0, 1)), np.zeros((0, 1))
-        weights, reservoir = np.array(ridges, np.float64), Reservoir.create(depth)
-        work = Scripts.create(0, 1, 0), np.zeros(1)
-        return cls(seed, tau, tau_conf, weights, reservoir, *by_slot, *by_row, *work)
+        return cls(
+            seed,
+            tau,
+            tau_conf,
+            np.array(ridges, np.float64),
+            Reservoir.create(depth),
+            lessons=np.zeros(0, np.int64),
+            largest=np.zeros(0),
+            diagonals=np.zeros((0, 1)),
+            iterates=np.zeros((0, 1)),
+            thetas=np.zeros((0, 1)),
+            scripts=Scripts.create(0, 1, 0),
+            path=Path.create(1),
+            recent=np.zeros(1),
+        )
 
     def cost(self, slots: int, width: int) -> int:
         # Twice the arrays' size: growing copies them, and the reservoir needs the rest.
@@ -65,6 +77,7 @@ class Sampled(NamedTuple):
             iterates=enlarged(self.iterates, rows, width),
             thetas=enlarged(self.thetas, rows, width),
             scripts=Scripts.create(slots, width, self.tau_conf),
+            path=Path.create(width),
             recent=np.zeros(width),
         )
 
@@ -114,29 +127,42 @@ class Sampled(NamedTuple):
     @method
     def observe(self, slot: int, x: Point, reward: float, key: int) -> None:
         self.remember(slot, x, reward, key)
-        kept, recent = self.reservoir, self.recent
-        members, draws = members_of(kept, slot), _stream(self, slot, key, _FITTING)
-        # The first lessons are averaged plainly, so that the zeros of the start do not linger.
-        window = _AVERAGED_STEPS + _AVERAGED_STEPS_EACH * kept.counts[slot]
-        weight = min(1.0, max(self.tau / window, 1.0 / self.lessons[slot]))
+        count = self.reservoir.counts[slot]
         for level in range(len(self.ridges)):
-            row, ridge = slot * len(self.ridges) + level, self.ridges[level] / kept.counts[slot]
-            problem = Problem(kept.rows, kept.rows, kept.rewards, members, 0.0, ridge)
-            schedule = Schedule(_THETA_STEP_SHARE / (self.largest[slot] + ridge), 1.0, 0.0)
-            descend(problem, schedule, draws, self.tau, self.iterates[row], recent, self.tau // 2)
-            theta = self.thetas[row]
-            for column in range(len(theta)):
-                theta[column] += weight * (recent[column] - theta[column])
+            row = slot * len(self.ridges) + level
+            fit(self, slot, self.iterates[row], self.ridges[level] / count, None, key)
+            blend(self, slot, self.thetas[row], count)
 
     @method
-    def remember(self, slot: int, x: Point, reward: float, key: int) -> None:
-        """Take in an observation without fitting θ to it."""
+    def remember(self, slot: int, x: Point, reward: float, key: int) -> int:
+        """Take in an observation without fitting θ to it. Returns what `Reservoir.offer` does."""
         self.lessons[slot] += 1
         discard_script(self.scripts, slot)
         self.largest[slot] = max(self.largest[slot], x.seen_square())
         for place in range(x.size[0]):
             self.diagonals[slot, index_at(x.columns, place)] += x.values[place] ** 2
-        self.reservoir.offer(slot, x, reward, _stream(self, slot, key, _KEEPING))
+        return self.reservoir.offer(slot, x, reward, _stream(self, slot, key, _KEEPING))
+
+
+@inline
+def fit(
+    solver: Sampled, slot: int, iterate: Vector, ridge: float, centre: Vector | None, key: int
+) -> None:
+    """Take a lesson's τ steps, and leave the mean of the last half in `solver.recent`."""
+    kept, tau, draws = solver.reservoir, solver.tau, _stream(solver, slot, key, _FITTING)
+    problem = Problem(kept.rows, kept.rows, kept.rewards, members_of(kept, slot), 0.0, ridge)
+    schedule = Schedule(_THETA_STEP_SHARE / (solver.largest[slot] + ridge), 1.0, 0.0)
+    descend(problem, schedule, draws, tau, iterate, solver.recent, tau // 2, centre=centre)
+
+
+@inline
+def blend(solver: Sampled, slot: int, theta: Vector, count: float) -> None:
+    """Average `solver.recent`, which SGD fitted to so many observations, into θ."""
+    # The first lessons are averaged plainly, so that the zeros of the start do not linger.
+    window = _AVERAGED_STEPS + _AVERAGED_STEPS_EACH * count
+    weight = min(1.0, max(solver.tau / window, 1.0 / solver.lessons[slot]))
+    for column in range(len(theta)):
+        theta[column] += weight * (solver.recent[column] - theta[column])
 
 
 @inline
@@ -154,7 +180,9 @@ def _walk(solver: Sampled, slot: int, ridge: float, x: Point, key: int) -> float
     sizes = push, count * push, count * solver.largest[slot] * push
     members, diagonal = members_of(kept, slot), solver.diagonals[slot]
     walk = Walk(members, draws, solver.tau_conf, sizes[0], sizes[1], sizes[2], ridge, diagonal)
-    return confidence(solver.scripts, kept.rows, slot, walk, x)
+    if len(solver.scripts.owners):
+        return follow_script(solver.scripts, kept.rows, slot, walk, x)
+    return step_through(solver.path, kept.rows, walk, x)
 
 
 @bare_kernel

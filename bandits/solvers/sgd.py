@@ -63,6 +63,7 @@ def _descend(
     done: int = 0,
     radius: float = math.inf,
     penalties: Vector | None = None,
+    centre: Vector | None = None,
 ) -> None:
     """Take steps `done + 1` to `done + steps` from `theta`, in place.
 
@@ -71,6 +72,7 @@ def _descend(
     is not touched. Each iterate is projected on the ball of `radius` around 0.
     `penalties` is a further ridge for each column, paid only by the rows that hold that column.
     It cannot be combined with a radius.
+    With a `centre`, which the ridge then pulls towards, `theta` and `mean` are measured from it.
     """
     rows = problem.rows
     averaging, projecting = skip < steps, radius < math.inf
@@ -86,6 +88,8 @@ def _descend(
         size = step_size(schedule, k)
         fit = dot(rows, i, theta)
         error = problem.targets[i] - scale * fit
+        if centre is not None:
+            error -= dot(rows, i, centre)
         if problem.discount != 0.0:
             error += problem.discount * scale * dot(problem.next_rows, i, theta)
         scale *= 1.0 - size * problem.ridge

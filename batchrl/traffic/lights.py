@@ -59,7 +59,7 @@ class Roads:
             return np.fromiter(map(self._sumo.lane.getLastStepVehicleNumber, self._lanes), np.int64)
         # That model counts by road, so the two lanes share a road's vehicles evenly.
         by_road = np.fromiter(map(self._sumo.edge.getLastStepVehicleNumber, self._roads), np.int64)
-        return (by_road[:, None] + [1, 0]) // 2
+        return np.add.outer(by_road, [1, 0], dtype=np.int64) // 2
 
     def _advance(self, seconds: int) -> None:
         self.seconds += seconds

@@ -40,9 +40,9 @@ FULL = Size(
     GRIDS,
     samples=10_000,
     runs=10,
-    seconds=1800,
+    seconds=1200,
     demands=tuple(DEMANDS),
-    ridges=(0.01, 0.0001),
+    ridges=(0.0001,),
     mesoscopic=True,
 )
 QUICK = FULL._replace(grids=GRIDS[:2], samples=500, runs=2, ridges=())
@@ -76,8 +76,9 @@ def run(size: Size, seed: int, progress: Progress) -> Findings:
     speed, borrowed = [], []
     for grid in size.timed_grids:
         progress(f"{grid}: timing policy evaluation")
-        samples = batches.get(grid)
-        if samples is None or size.samples != size.timed_samples:
+        if grid in batches and size.samples == size.timed_samples:
+            samples = batches[grid]
+        else:
             districts = grid.junctions // size.grids[0].junctions
             samples = control.side_by_side(
                 batches[size.grids[0]], districts, size.timed_samples, seed
@@ -96,11 +97,17 @@ def run(size: Size, seed: int, progress: Progress) -> Findings:
             f"The timed batches of {', '.join(borrowed)} have {size.timed_samples:,} rows, made by "
             f"putting moments of the {size.grids[0]} grid side by side."
         )
-    settings = {"samples": size.samples, "runs": size.runs, "seconds": size.seconds, "steps": STEPS}
-    settings["model"] = "mesoscopic" if size.mesoscopic else "microscopic"
+    settings = {
+        "samples": size.samples,
+        "runs": size.runs,
+        "seconds": size.seconds,
+        "steps": STEPS,
+        "model": "mesoscopic" if size.mesoscopic else "microscopic",
+        "seed": seed,
+    }
     tables = {"training": training, "throughput": throughput, "evaluation_time": speed}
     claims = _claims(training, throughput, speed)
-    return Findings("traffic", {**settings, "seed": seed}, tables, claims, charts, notes)
+    return Findings("traffic", settings, tables, claims, charts, notes)
 
 
 def _pool() -> Pool:

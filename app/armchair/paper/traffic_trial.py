@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy.special import stdtrit
 
 from armchair.paper.charts import Chart
 from armchair.paper.findings import Row
+from armchair.paper.ratios import paired_ratio
 from bandits.arrays import Vector
 from batchrl import batch_tdq, flspi, lspi, lstdq
 from batchrl.traffic import control
@@ -86,8 +86,8 @@ class Trial:
         totals = dict(zip(controllers, curves[:, :, -1], strict=True))
         rows = []
         for name, arrived in totals.items():
-            over_lspi, error, margin = paired_gap(arrived, totals["LSPI"])
-            over_unlearned, _, its_margin = paired_gap(arrived, totals[UNLEARNED])
+            over_lspi, error, margin = _percent_over(arrived, totals["LSPI"])
+            over_unlearned, _, its_margin = _percent_over(arrived, totals[UNLEARNED])
             rows.append(
                 {
                     "grid": str(self.grid),
@@ -104,17 +104,10 @@ class Trial:
         return rows
 
 
-def paired_gap(totals: Vector, reference: Vector) -> tuple[float, float | None, float | None]:
-    """By what percentage one mean exceeds the other, its standard error, and its 95% margin.
-
-    Every controller meets the same vehicles, so the runs are compared in pairs.
-    """
-    runs, ratio = len(totals), totals.mean() / reference.mean()
-    gap = float(100 * (ratio - 1))
-    if runs == 1:
-        return gap, None, None
-    error = float(100 * np.std(totals - ratio * reference, ddof=1) / reference.mean() / runs**0.5)
-    return gap, error, error * float(stdtrit(runs - 1, 0.975))
+def _percent_over(totals: Vector, reference: Vector) -> tuple[float, float | None, float | None]:
+    """With its error and margin. Every controller meets the same vehicles, so runs are paired."""
+    ratio, error, margin = paired_ratio(totals, reference)
+    return 100 * (ratio - 1), error and 100 * error, margin and 100 * margin
 
 
 def tracking_errors(samples: Samples, seed: int) -> tuple[range, Vector]:

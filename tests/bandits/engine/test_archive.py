@@ -16,13 +16,14 @@ from tests.bandits.stored_models import FOLDER, SPECS
 # These follow from the settings, or are working space.
 NOT_STORED = {
     "Adaptive": {"seed"},
+    "Condensed": {"centre"},
     "Curves": {"size", "columns", "positions"},
     "Disjoint": {"x"},
     "Hybrid": {"w"},
     "KeyIndex": {"table"},
     "Pooled": {"a"},
     "Ridge": {"always_rooted", "gain", "projected", "axis"},
-    "Sampled": {"seed", "tau", "tau_conf", "scripts", "recent"},
+    "Sampled": {"seed", "tau", "tau_conf", "scripts", "path", "recent"},
     "Scaler": {"unscaled", "unseen"},
     "Shared": {"z"},
     "Tally": {"prior_count"},

@@ -71,10 +71,11 @@ def test_scripted_steps_give_the_scores_of_plain_ones(spec, monkeypatch):
         for _ in range(150):
             teach(random, [policy], arms, 1, lambda random: random_context(random, 40))
             found.append(scores_of(policy, random_context(random, 40), arms))
-        return found, len(policy._learner.model.solver.scripts.owners)
+        solver = policy._learner.model.solver
+        return found, len(getattr(solver, "sampled", solver).scripts.owners)
 
     scripted, scripts = scores()
-    monkeypatch.setattr("bandits.solvers.confidence._MOST_SCRIPTS", 0)
+    monkeypatch.setattr("bandits.solvers.scripts._MOST_SCRIPTS", 0)
     plain, none = scores()
     assert scripts > none == 0
     np.testing.assert_allclose(scripted, plain, rtol=1e-10)
