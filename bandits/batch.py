@@ -28,6 +28,17 @@ class Sparse(NamedTuple):
         span = slice(self.starts[row], self.starts[row + 1])
         return self.features[span], self.values[span]
 
+    def take(self, rows: Offsets | Indices) -> "Sparse":
+        starts, entries = spans(self.starts, rows)
+        return Sparse(starts, self.features[entries], self.values[entries])
+
+
+def spans(starts: Offsets, which: Offsets | Indices) -> tuple[Offsets, Offsets]:
+    """For these of some runs: where each would start if they stood alone, and their entries."""
+    sizes = starts[which + 1] - starts[which]
+    own = np.append(0, sizes.cumsum())
+    return own, np.repeat(starts[which] - own[:-1], sizes) + np.arange(own[-1])
+
 
 class Batch(NamedTuple):
     """A run of events. An *item* is an arm together with the features that it was offered with."""

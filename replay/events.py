@@ -6,11 +6,79 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from bandits.arrays import Indices, Keys, Offsets, Vector
+from bandits.arrays import Flags, Indices, Keys, Offsets, Vector
 from bandits.batch import Batch, Sparse
 from bandits.features import key_of
 
 _SHARED_ONES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Places:
+    """The rankings of some events, with a *row* for each arm shown. A chance not known is NaN."""
+
+    starts: Offsets  # event e has the rows `starts[e]:starts[e + 1]`
+    positions: Indices  # from 0, and rising within an event
+    pools: Indices
+    shown: Indices
+    rewards: Vector
+    marginals: Vector  # the chance of the row's arm at its place
+    prefixes: Vector  # of the event's rows down to this one
+    choices: Mapping[str, Indices]  # as in `Events`, as is the next
+    chances: Mapping[str, Vector]
+    pooled: bool = False  # one reward is for the whole ranking, and stands in its first row
+
+    def __len__(self) -> int:
+        return len(self.shown)
+
+    @cached_property
+    def sizes(self) -> Offsets:
+        return np.diff(self.starts)
+
+    @cached_property
+    def slates(self) -> Offsets:
+        """The event of each row."""
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    @cached_property
+    def propensities(self) -> Vector:
+        """Each row's marginal or, failing that, its chance given the rows above."""
+        above = np.append(1.0, self.prefixes[:-1])
+        above[self.starts[:-1]] = 1.0
+        given = np.minimum(self.prefixes / above, 1.0)
+        return np.where(np.isnan(self.marginals), given, self.marginals)
+
+    @cached_property
+    def lessons(self) -> Vector:
+        """The reward to credit each row's arm with."""
+        return self.summed(self.rewards)[self.slates] if self.pooled else self.rewards
+
+    @cached_property
+    def share_a_pool(self) -> Flags:
+        """For each event, whether all its rows have the same arms on offer."""
+        return np.asarray(self.summed(self.pools != self.pools[self.starts[self.slates]]) == 0)
+
+    def summed(self, values: Vector | Flags) -> Vector:
+        """Over each event's rows."""
+        return np.add.reduceat(values, self.starts[:-1], dtype=np.float64)
+
+    def running(self, values: Vector) -> Vector:
+        """The product down each event's rows."""
+        products = values.copy()
+        for depth in range(1, int(self.sizes.max())):
+            rows = self.starts[:-1][self.sizes > depth] + depth
+            products[rows] *= products[rows - 1]
+        return products
+
+    def take(self, starts: Offsets, rows: Offsets | slice) -> "Places":
+        names = ("positions", "pools", "shown", "rewards", "marginals", "prefixes")
+        return replace(
+            self,
+            starts=starts,
+            choices={name: items[rows] for name, items in self.choices.items()},
+            chances={name: chances[rows] for name, chances in self.chances.items()},
+            **{name: getattr(self, name)[rows] for name in names},
+        )
 
 
 @dataclass(frozen=True)
@@ -41,6 +109,8 @@ class Events:
     # has them, those of every arm on offer, event after event.
     chances: Mapping[str, Vector] = field(default_factory=dict)
     spreads: Mapping[str, Vector] = field(default_factory=dict)
+    # In a log of rankings. The fields above then describe the first row, but for the summed reward.
+    places: Places | None = None
 
     def __len__(self) -> int:
         return len(self.shown)

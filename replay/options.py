@@ -33,7 +33,8 @@ class Options(ReadOptions):
     estimator: Name = Field(
         None,
         description=f"One of {', '.join(ESTIMATORS)}. "
-        "Default: replay where it is valid, dr with --fit-propensity, else snips.",
+        "Default: replay where it is valid, dr with --fit-propensity, else snips; on rankings, "
+        "the first of iips, rips and pi that the log supports.",
     )
     bootstrap: Count = Field(
         0,

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bandits.arrays import Indices, Offsets, Vector
-from bandits.batch import Sparse
+from bandits.batch import Sparse, spans
 from replay.events import Events
 
 _PER_EVENT = ("pools", "shown", "rewards", "propensities", "weights", "times", "users", "counts")
@@ -29,14 +29,31 @@ def cut(events: Events, start: int, stop: int) -> Events:
         },
         **{name: each[part] for name in _PER_EVENT if (each := getattr(events, name)) is not None},
     )
+    if events.places is not None:
+        rows = events.places.starts[start : stop + 1]
+        piece = replace(piece, places=events.places.take(rows - rows[0], slice(rows[0], rows[-1])))
     # Hashing the names again for each piece would cost far more than a short piece's events.
     own = {name: getattr(piece, name) for name in ("contexts", "pools", "shown", "rewards")}
     vars(piece)["batch"] = events.batch._replace(**own)
     return piece
 
 
+def pick(events: Events, which: Offsets) -> Events:
+    """These events, in this order. Chances of every arm on offer are left behind."""
+    places = events.places
+    return replace(
+        events,
+        contexts=events.contexts.take(which),
+        choices={column: items[which] for column, items in events.choices.items()},
+        chances={column: chances[which] for column, chances in events.chances.items()},
+        spreads={},
+        places=None if places is None else places.take(*spans(places.starts, which)),
+        **{name: each[which] for name in _PER_EVENT if (each := getattr(events, name)) is not None},
+    )
+
+
 def join(parts: Sequence[Events]) -> Events:
-    """One batch from several. Propensities and weights are left behind."""
+    """One batch from several. Propensities, weights and places are left behind."""
     names: dict[str, int] = {}
     columns = [
         np.array([names.setdefault(name, len(names)) for name in part.feature_names], np.int32)

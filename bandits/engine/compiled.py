@@ -10,11 +10,12 @@ import numpy as np
 
 from bandits.arrays import Flags, Offsets, Vector
 from bandits.batch import Batch, Replayed
-from bandits.engine import archive, loops, ranker
+from bandits.engine import archive, loops, ranker, slate_replay
 from bandits.engine.known import KnownFeatures
 from bandits.engine.learner import Learner, wrapped
 from bandits.engine.rejection import Contest
 from bandits.engine.single import Single, encode
+from bandits.engine.slates import Ranked, Slates
 from bandits.engine.vocabulary import Vocabulary
 from bandits.errors import InputError
 from bandits.features import ArmLike, Context, checked_number
@@ -238,6 +239,23 @@ class CompiledPolicy:
                 taught = order[out.matched & teachable]
                 learner.vocabulary.note_all(batch, taught, first, names, ids)
         return out
+
+    def replay_rankings(
+        self,
+        batch: Batch,
+        slates: Slates,
+        lessons: slate_replay.Lessons,
+        first_event: int = 0,
+        names: Sequence[str] = (),
+        ids: Sequence[str] = (),
+    ) -> Ranked:
+        """As `replay`, with a ranking for each event. Each place that matches may be a lesson."""
+        if not self.settings.learns:
+            lessons = lessons._replace(teachable=np.zeros_like(lessons.teachable))
+        with self._lock:
+            return slate_replay.replay(
+                self._learner, batch, slates, lessons, first_event, names, ids
+            )
 
     def assist(self) -> bool:
         """Always False: a replay runs on one thread, so another can be of no use to it."""

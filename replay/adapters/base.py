@@ -5,6 +5,7 @@ from typing import Any
 
 from bandits.arrays import Flags, Offsets, Vector
 from bandits.batch import Replayed
+from bandits.engine.slates import Ranked
 from replay.events import Events
 
 
@@ -22,6 +23,10 @@ class Adapter:
         predictions: Vector | None = None,
     ) -> Replayed:
         """The arguments mean what they do in `CompiledPolicy.replay`."""
+        raise NotImplementedError
+
+    def replay_rankings(self, events: Events, first_event: int, teachable: Flags) -> Ranked:
+        """`teachable` is by row of `events.places`. A chance that it cannot give is NaN."""
         raise NotImplementedError
 
     def knows_every_chance(self, events: Events) -> bool:

@@ -6,9 +6,11 @@ import numpy as np
 
 from bandits.arrays import Flags, Offsets, Vector
 from bandits.batch import Replayed
+from bandits.engine.slates import Ranked
 from bandits.errors import UnsuitableError
 from replay.adapters.base import Adapter
 from replay.events import Events
+from replay.places import as_rows
 from replay.slices import predictions_for
 
 
@@ -36,6 +38,13 @@ class ColumnAdapter(Adapter):
             return Replayed(matched.astype(np.float64), matched, np.empty(0))
         expected = predictions_for(events, predictions, chosen)
         return Replayed(matched.astype(np.float64), matched, expected)
+
+    def replay_rankings(self, events: Events, first_event: int, teachable: Flags) -> Ranked:
+        places = events.places
+        assert places is not None
+        rows = as_rows(events, contexts=False)
+        chances = self.replay(rows, first_event).chance
+        return Ranked(chances, places.running(chances), rows.choices[self._column])
 
     @property
     def warnings(self) -> Sequence[str]:
@@ -79,6 +88,18 @@ class ChanceAdapter(Adapter):
         firsts = np.cumsum(events.pool_sizes) - events.pool_sizes
         expected = np.add.reduceat(events.spreads[self._column] * predictions, firsts)
         return Replayed(chance, chance > 0, expected)
+
+    def replay_rankings(self, events: Events, first_event: int, teachable: Flags) -> Ranked:
+        """The column has the chance of each arm at its place, which may not settle a prefix's."""
+        places = events.places
+        assert places is not None
+        self.replay(events, first_event)
+        chances = places.chances[self._column]
+        # The product is right where a factor is 0, or where all but one are 1.
+        prefixes = places.running(chances)
+        unsure = places.running(np.where(chances < 1, 0.5, 1.0)) < 0.5
+        prefixes[unsure & (prefixes > 0)] = np.nan
+        return Ranked(chances, prefixes, np.where(chances > 0, places.shown, -1))
 
     def knows_every_chance(self, events: Events) -> bool:
         return self._column in events.spreads

@@ -7,6 +7,8 @@ import numpy as np
 from bandits import CompiledPolicy, Limits
 from bandits.arrays import Flags, Offsets, Vector
 from bandits.batch import Batch, Replayed, Sparse
+from bandits.engine.slate_replay import Lessons
+from bandits.engine.slates import Ranked, Slates
 from replay.adapters.base import Adapter
 from replay.events import Events
 
@@ -30,6 +32,15 @@ class CompiledAdapter(Adapter):
             teachable = np.zeros(len(events if order is None else order), np.bool_)
         names = events.feature_names, events.item_ids
         return self.policy.replay(events.batch, first_event, order, teachable, predictions, *names)
+
+    def replay_rankings(self, events: Events, first_event: int, teachable: Flags) -> Ranked:
+        batch, places = events.batch, events.places
+        assert places is not None
+        offers = batch.item_keys, batch.pool_starts, batch.pool_items
+        slates = Slates(*offers, places.starts, places.positions, places.pools, places.shown)
+        lessons = Lessons(places.lessons, teachable & self.learns, not places.pooled)
+        names = events.feature_names, events.item_ids
+        return self.policy.replay_rankings(batch, slates, lessons, first_event, *names)
 
     def warm_up(self) -> None:
         """Load the kernels by teaching one event to a stand-in."""

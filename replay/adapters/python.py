@@ -14,6 +14,7 @@ import numpy as np
 
 from bandits.arrays import Flags, Offsets, Vector
 from bandits.batch import Replayed, Sparse
+from bandits.engine.slates import Ranked
 from bandits.errors import InputError
 from bandits.features import CONSTANT, Arm
 from bandits.spec import split
@@ -67,6 +68,42 @@ class PythonAdapter(Adapter):
             return Replayed(matched.astype(np.float64), matched, np.empty(0))
         expected = predictions_for(events, predictions, chosen)
         return Replayed(matched.astype(np.float64), matched, expected)
+
+    def replay_rankings(self, events: Events, first_event: int, teachable: Flags) -> Ranked:
+        """The policy fills the places from the top, each with its choice of the arms left."""
+        places, offers = events.places, _Offers(events)
+        assert places is not None
+        drawn = np.full(len(places), -1, np.int32)
+        for event in range(len(events)):
+            context = {CONSTANT: 1.0, **_named(events.contexts, event, events.feature_names)}
+            rows, when = range(*places.starts[event : event + 2]), f"at event {first_event + event}"
+            taken: list[int] = []
+            for row in rows:
+                offer = offers.of(places.pools[row])
+                while len(taken) <= places.positions[row]:
+                    taken.append(self._best_left(context, *offer, taken, when))
+                drawn[row] = taken[-1]
+            for row in rows:
+                if drawn[row] == places.shown[row] and teachable[row]:
+                    with own_code(when):
+                        reward = float(places.lessons[row])
+                        self.policy.learn(dict(context), offers.arm(int(drawn[row])), reward)
+        matched = (drawn == places.shown).astype(np.float64)
+        return Ranked(matched, places.running(matched), drawn)
+
+    def _best_left(
+        self, context: Any, arms: list[Arm], items: dict[str, int], taken: list[int], when: str
+    ) -> int:
+        if not (left := [arm for arm in arms if items[arm] not in taken]):
+            return -1
+        with own_code(when):
+            choice = self.policy.choose(dict(context), left)
+        if (item := items.get(_id_of(choice))) is None or item in taken:
+            raise InputError(
+                f"{when}, choose returned {choice!r:.60}, which is not on offer at this place. "
+                "Return one of the arms that it is given."
+            )
+        return item
 
 
 def find_class(spec: str) -> Any:

@@ -17,6 +17,7 @@ NAMES = (
     "independence",
     "propensities",
     "fitted",
+    "positions",
     "outcomes",
     "order",
     "confounders",

@@ -9,11 +9,13 @@ import numpy as np
 from bandits.arrays import Flags, Indices, Vector
 from bandits.jit import bare_kernel
 from replay.diagnostics.arms import Arms
+from replay.diagnostics.places import PlaceProfile
 from replay.diagnostics.segments import Segments
 from replay.estimators.intervals import Scale
 from replay.estimators.tails import Tails
 from replay.estimators.tally import Tally
 from replay.events import Events
+from replay.places import as_rows
 
 _MAX_NAMES = 1 << 18  # far past what any exact policy can hold
 
@@ -32,6 +34,7 @@ class Profile:
         self.tails = Tails()
         self.arms = Arms()
         self.segments = Segments()
+        self.places = PlaceProfile()
         self.has_counts = False
         self.states_propensities = False
         self._rewards = _Range()
@@ -41,7 +44,7 @@ class Profile:
         self._arm_features: set[str] = set()
 
     def add(self, events: Events, weights: Vector, importance: Vector) -> Indices:
-        """Count a batch, and give the number of each event's shown arm."""
+        """Count a batch, and give the number of each event's shown arm, or of each row's."""
         rewards = events.rewards
         self.tails.add(events, self.tally.entries)
         self.tally.add(weights, rewards, events)
@@ -56,7 +59,10 @@ class Profile:
             self._two_valued &= bool(np.all((rewards == low) | (rewards == high)))
         _note(self._features, events.feature_names, events.contexts.features)
         _note(self._arm_features, events.feature_names, events.item_features.features)
-        return self.arms.add(events)
+        if events.places is None:
+            return self.arms.add(events)
+        self.places.add(events, weights)
+        return self.arms.add(as_rows(events, contexts=False))
 
     @property
     def events(self) -> int:

@@ -10,6 +10,7 @@ from replay.diagnostics.checks import Checks
 from replay.diagnostics.profile import Profile
 from replay.diagnostics.segments import Segments
 from replay.engine.models import Models
+from replay.engine.rankings import ranked_steps
 from replay.engine.run import Plan
 from replay.engine.steps import Step
 from replay.engine.thinning import Thinning
@@ -22,7 +23,10 @@ _SAMPLE = 4096  # the first events, from which the segments are chosen
 def prepare(
     log: Log, profile: Profile, checks: Checks, plan: Plan, models: Models
 ) -> Iterator[Step]:
-    steps = _profiled(log, profile, checks, models)
+    if log.is_ranked:
+        steps = ranked_steps(log, profile, checks, plan.estimator)
+    else:
+        steps = _profiled(log, profile, checks, models)
     if models.are_needed:
         steps = models.with_predictions(steps)
     return _with_segments(steps, profile.segments) if plan.segments else steps

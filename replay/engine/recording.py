@@ -15,11 +15,11 @@ import numpy as np
 from bandits.batch import Sparse
 from replay.diagnostics.profile import Extent
 from replay.engine.steps import Step
-from replay.events import Events, ones
+from replay.events import Events, Places, ones
 
 _LENGTH = struct.Struct("<Q")
 _TUPLES: dict[str, Any] = {"Sparse": Sparse, "Extent": Extent}
-_RECORDS: dict[str, Any] = {"Step": Step, "Events": Events}
+_RECORDS: dict[str, Any] = {"Step": Step, "Events": Events, "Places": Places}
 
 
 def record(steps: Iterator[Step], path: Path) -> Iterator[Step]:

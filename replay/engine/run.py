@@ -12,9 +12,11 @@ from replay.adapters.base import Adapter
 from replay.adapters.candidates import Candidate
 from replay.diagnostics.segments import segment_table
 from replay.engine.pacing import Pacer, Tick
+from replay.engine.rankings import outcome_of, teachable_rows
 from replay.engine.steps import Step
 from replay.estimators import in_use
 from replay.estimators.base import Estimator, Outcome
+from replay.estimators.by_place import ByPlace
 from replay.estimators.moments import add_events
 from replay.estimators.tally import Tally
 from replay.learn.overlap import Stranded
@@ -33,10 +35,11 @@ class Plan:
     estimator: str | None
     segments: bool
     memory_mb: int
+    ranked: bool = False
 
     @cached_property
     def estimators(self) -> dict[str, Estimator]:
-        return in_use(self.estimator)
+        return in_use(self.estimator, self.ranked)
 
 
 class Breakdown:
@@ -49,7 +52,7 @@ class Breakdown:
     def add(self, step: Step, weights: Vector, rewards: Vector) -> None:
         counts = step.events.counts
         counted = (weights != 0).nonzero()[0]
-        if len(counted):
+        if len(counted) and step.place_arms is None:  # Those of rankings are counted by place.
             chosen = step.arms[counted]
             if (needed := int(chosen.max()) + 1) > len(self.arms):
                 self.arms = np.pad(self.arms, (0, needed))
@@ -69,6 +72,7 @@ class Track:
         self.lessons: int | None = None  # None for a policy that does not learn
         self.reruns: list[Track] = []  # of a learner in a close call
         self.stranded = Stranded()
+        self.by_place = ByPlace()
         self.seconds = 0.0
         self.warnings: list[str] = []
         self.error: str | None = None  # why the pass did not finish
@@ -79,6 +83,8 @@ class Track:
             tally.add(weights, values, step.events)
             if series in self.breakdowns:
                 self.breakdowns[series].add(step, weights, values)
+        if outcome.rows is not None and step.place_arms is not None:
+            self.by_place.add(outcome.rows, step.event_weights, step.place_arms)
 
 
 class Run:
@@ -112,11 +118,14 @@ class Run:
         if counted and adapter.learns:
             raise UnsuitableError(_ORDER_IS_LOST)
         adapter.check_fits(*whole.extent)
-        if whole.first == 0:
+        if whole.first == 0 and not self._plan.ranked:
             adapter.warm_up()
         for start, stop in self._pacer.slices(len(whole)):
             tick(start)
             step = whole.cut(start, stop)
+            if self._plan.ranked:
+                self._rank(step)
+                continue
             if step.gaps is not None and adapter.knows_every_chance(step.events):
                 twin = self._twin.replay(step.events, step.first, None, step.teachable, step.gaps)
                 track.stranded.add(step.events, step.first, twin.expected)
@@ -139,6 +148,19 @@ class Run:
             if self._on_matches:
                 self._on_matches(step, matched)
         track.seconds, track.warnings = self._pacer.seconds, list(adapter.warnings)
+
+    def _rank(self, step: Step) -> None:
+        track, teachable = self.track, teachable_rows(step)
+        ranked = self.adapter.replay_rankings(step.events, step.first, teachable)
+        outcome = outcome_of(step, ranked, self.adapter.draws, self._plan.estimator)
+        assert outcome.rows is not None
+        matched = ranked.drawn == outcome.rows.places.shown
+        track.add(step, outcome)
+        track.by_place.lacks_prefixes |= bool(np.isnan(ranked.prefix_chances).any())
+        if track.lessons is not None:
+            track.lessons += int(np.count_nonzero(matched & teachable))
+        if self._on_matches:
+            self._on_matches(step, matched)
 
 
 def cause_of(error: Exception) -> str:

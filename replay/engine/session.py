@@ -16,6 +16,7 @@ from replay.engine.models import Models
 from replay.engine.pacing import Tick
 from replay.engine.pipeline import Pipeline
 from replay.engine.prepare import prepare
+from replay.engine.rankings import check_options
 from replay.engine.recording import play_back, record
 from replay.engine.run import Plan, Run, Track, cause_of
 from replay.engine.steps import Step
@@ -43,8 +44,6 @@ class Session(contextlib.ExitStack):
         super().__init__()
         self._began = time.perf_counter()
         self.options, self._resources = options, resources
-        estimator = options.estimator or ("dr" if options.fit_propensity else None)
-        self.plan = Plan(estimator, options.segments, resources.memory_mb)
         self.profile = Profile()
         self._progress, self._done = progress or (lambda share: None), 0.0
         self._work = passes
@@ -55,6 +54,9 @@ class Session(contextlib.ExitStack):
             wanted = [each.column for each in columns if each.of_chances == of_chances]
             reading[option] = tuple(dict.fromkeys([*reading[option], *wanted]))
         self.log = open_log(sources, ReadOptions(**reading))
+        check_options(self.log, options)
+        estimator = options.estimator or ("dr" if options.fit_propensity else None)
+        self.plan = Plan(estimator, options.segments, resources.memory_mb, self.log.is_ranked)
         self.checks = Checks(self.log, options.assume, options.fit_propensity)
         self._models = Models(self.log, self.checks, self.plan, options.fit_propensity)
 

@@ -37,6 +37,8 @@ class Step:
     predicted: Vector | None = None  # and for the shown arm
     segments: Indices | None = None
     gaps: Vector | None = None  # 1 for each arm on offer whose fitted chance is near 0
+    place_arms: Indices | None = None  # as `arms` and `teachable`, for each row of rankings
+    place_teachable: Flags | None = None
 
     def __len__(self) -> int:
         return len(self.events)
@@ -53,6 +55,10 @@ class Step:
             if (per_offer := getattr(self, name)) is not None:
                 sizes = self.events.pool_sizes
                 parts[name] = per_offer[sizes[:start].sum() : sizes[:stop].sum()]
+        if self.events.places is not None:
+            rows = slice(*self.events.places.starts[[start, stop]])
+            for name in ("place_arms", "place_teachable"):
+                parts[name] = getattr(self, name)[rows]
         return replace(
             self, events=cut(self.events, start, stop), first=self.first + start, **parts
         )

@@ -34,9 +34,11 @@ class Trace(contextlib.ExitStack):
             events, places = step.events, matched.nonzero()[0]
             if events.counts is not None:
                 raise InputError("--trace lists single events, which a table of counts lacks.")
-            items = events.shown[places].tolist()
+            shown = events.places or events
+            items, rewards = shown.shown[places].tolist(), shown.rewards[places].tolist()
+            places = places if events.places is None else events.places.slates[places]
             arms = {item: _cell(events.item_ids[item]) for item in set(items)}
-            rows = zip(places.tolist(), items, events.rewards[places].tolist(), strict=True)
+            rows = zip(places.tolist(), items, rewards, strict=True)
             part.writelines(
                 f"{name},{step.first + place},{arms[item]},{_number(reward)}\n"
                 for place, item, reward in rows

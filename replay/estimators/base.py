@@ -7,6 +7,16 @@ from typing import NamedTuple, Protocol
 from bandits.arrays import Matrix, Vector
 from replay.estimators.intervals import Clustering, Scale, ratio_interval
 from replay.estimators.tally import Sums
+from replay.events import Places
+
+
+class AtPlaces(NamedTuple):
+    """What one policy did at each row of some rankings. A weight that is not known is 0."""
+
+    places: Places
+    matched: Vector
+    marginal_weights: Vector  # π ÷ p of the row's arm at its place
+    prefix_weights: Vector  # of the ranking down to it
 
 
 class Outcome(NamedTuple):
@@ -18,6 +28,7 @@ class Outcome(NamedTuple):
     event_weights: Vector  # 1, unless the log was thinned
     predicted: Vector  # the reward model's figure for the logged arm; empty without a model
     expected: Vector  # its figure for the policy's choice
+    rows: AtPlaces | None = None  # for rankings; `weights` are then those of whole rankings
 
 
 # Gives the weight and the value to tally for each event. Estimators may share a series.
@@ -30,6 +41,7 @@ class Evidence(NamedTuple):
     series: Mapping[Series, Sums]
     log: Sums
     scale: Scale
+    depth: float = 1.0  # the mean number of places in an event
 
     @property
     def unseen(self) -> float:

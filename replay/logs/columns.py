@@ -31,6 +31,9 @@ KNOWN_PROPENSITIES = (
 ORIGIN = "armchair_format"
 # The keys of `Columns.own` for what options name. No column's name starts with a space.
 TIME, USER, CHANCE, KEY, OTHER = "time", " user", " chance ", " key ", " other "
+# Those for rankings. A format that fixes them has them among a chunk's roles instead.
+SLATE, POSITION, MARGINAL, PREFIX = " slate", " position", " marginal", " prefix"
+_USUAL_PREFIXES = ("prefix_propensity", "prefix_probability", "pscore_cascade")
 
 
 class MissingColumn(InputError):
@@ -51,6 +54,7 @@ class Columns:
     timed: bool = False  # whether the own column TIME was named as the events' time
     is_log: bool = False  # rather than a table that goes with one
     negated: bool = False  # whether the reward's column holds costs
+    ranked: bool = False  # whether a row is a place in a ranking
 
     @property
     def needs_types(self) -> bool:
@@ -130,7 +134,45 @@ def resolve(names: Sequence[str], options: ReadOptions, where: str) -> Columns:
     )
     codes = with_context(stated, names, options.categorical, where).context
     columns = with_context(stated, names, [*options.context, *codes], where)
-    return replace(columns, codes=frozenset(codes))
+    return replace(_with_rankings(columns, names, options, where), codes=frozenset(codes))
+
+
+def _with_rankings(
+    columns: Columns, names: Sequence[str], options: ReadOptions, where: str
+) -> Columns:
+    if not options.position:
+        if options.slate or options.prefix_propensity:
+            raise InputError(
+                f"{'--slate' if options.slate else '--prefix-propensity'} needs --position too: "
+                "the column that says where in its ranking each row was shown."
+            )
+        return columns
+    if options.trials:
+        raise InputError(
+            "--trials does not go with --position, which needs a row for each arm shown."
+        )
+    own = {POSITION: named(options.position, names, where, "--position")}
+    if options.slate:
+        own[SLATE] = named(options.slate, names, where, "--slate")
+    texts = frozenset(own)
+    if options.prefix_propensity and not options.slate:
+        raise InputError("--prefix-propensity needs --slate too, to say which rows go together.")
+    if options.prefix_propensity:
+        own[PREFIX] = named(options.prefix_propensity, names, where, "--prefix-propensity")
+    elif options.slate and (found := [n for n in names if folded(n) in _USUAL_PREFIXES]):
+        own[PREFIX] = found[0]
+    for name, uses in Counter([*own.values(), *columns.roles.values()]).items():
+        if uses > 1:
+            raise InputError(f"{where}: the column {quoted(name)} cannot play two roles.")
+    # A ranking has one context, and the effect of position is learned apart from it.
+    return replace(
+        columns,
+        context=tuple(name for name in columns.context if name not in own.values()),
+        own=columns.own | own,
+        texts=columns.texts | texts,
+        aside=columns.aside.union(own.values()),
+        ranked=True,
+    )
 
 
 def with_own(columns: Columns, names: Sequence[str], options: ReadOptions, where: str) -> Columns:

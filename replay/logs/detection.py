@@ -122,7 +122,7 @@ def find_log(sources: Any, options: ReadOptions) -> Detected:
         source.label == "excel" or source.is_parquet for source in found.classes
     ):
         raise InputError("--sheet is for a workbook, and the log is none. Leave it out.")
-    if options.arm_id and found.format not in ("vw-adf", "dsjson", "vw-json", "parquet"):
+    if options.arm_id and not found.format.startswith(("vw-", "dsjson", "parquet")):
         raise InputError("--arm-id is for Vowpal Wabbit's actions with features. Leave it out.")
     partners = _sources([options.join], options, None) if options.join else []
     return replace(

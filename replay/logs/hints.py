@@ -13,6 +13,8 @@ from replay.logs.columns import Columns, folded, listed
 from replay.logs.reading import quoted
 
 _LIKELY_POOLS = ("pool", "arms", "actions")
+_LIKELY_POSITIONS = re.compile(r"((item|list|slate|slot)_)?(position|pos|rank|slot)(_?(index|id))?")
+_LIKELY_SLATES = re.compile(r"(slate|ranking|impression|request|query|list|page_?view)(_?id)?")
 _LIKELY_CODES = re.compile(r"(.*_)?(id|code|zip|postcode|category|sku)")
 _MOST_CATEGORIES = 2000  # among more, such as random ids, a likeness is chance
 _FEWEST_EVENTS, _FIRST_EVENTS = 50, 20_000
@@ -28,11 +30,30 @@ def unused_columns(names: Sequence[str], columns: Columns) -> list[str]:
         for name in others
         if "pool" not in columns.roles and folded(name) in _LIKELY_POOLS
     ]
+    if not columns.ranked:
+        warnings += _rankings([name for name in names if name not in columns.roles.values()])
     if not columns.context:
         advice = f" Name what was known before the choice with --context: {listed(others)}."
         warning = "No context is used, so policies cannot tell users apart."
         warnings.insert(0, warning + advice if others else warning)
     return warnings
+
+
+def _rankings(names: Sequence[str]) -> list[str]:
+    position, slate = (
+        next((name for name in names if pattern.fullmatch(folded(name))), None)
+        for pattern in (_LIKELY_POSITIONS, _LIKELY_SLATES)
+    )
+    if not position and not (slate and folded(slate).startswith(("slate", "ranking"))):
+        return []
+    options = f"--position {shlex.quote(position or 'COL')}"
+    if slate:
+        options = f"--slate {shlex.quote(slate)} {options}"
+    return [
+        f"The column {quoted(position or slate)} suggests a log of rankings, but each row is "
+        f"replayed as a single choice. To evaluate rankings, pass {options}"
+        + ("." if slate else ", and --slate COL if a column says which rows were shown together.")
+    ]
 
 
 def lookalikes(kind: str, names: Iterable[str]) -> list[str]:

@@ -49,6 +49,9 @@ class ReadKeywords(TypedDict, total=False):
     user: str | None
     weight: str | None
     trials: str | None
+    slate: str | None
+    position: str | None
+    prefix_propensity: str | None
     choices: str | Sequence[str] | None
     chances: str | Sequence[str] | None
     arm_features: FilePath | None

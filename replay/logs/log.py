@@ -37,6 +37,7 @@ class Log:
         table, columns = next(detected.tables())
         self.origin = table.origin or self.format
         self.is_cost = table.is_cost or columns.negated  # then a reward is minus a cost
+        self.is_ranked = columns.ranked  # then each batch has its `places`
         named = {"time": columns.own.get(TIME), "user": columns.own.get(USER)}
         self.columns = columns.roles | {role: name for role, name in named.items() if name}
         # Events that are arrays already need no frame unless they are queried, and so no Polars.
@@ -139,6 +140,7 @@ class Log:
             table.source.name: {
                 "has a column of propensities. Add it to the other, or": "propensity"
                 in columns.roles,
+                "holds rankings. So": columns.ranked,
                 "holds costs rather than rewards. So": table.is_cost or columns.negated,
                 "is from R6, which is weighted differently. So": (table.origin or self.format)
                 in PLAIN_RATIO,

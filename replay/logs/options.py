@@ -17,6 +17,7 @@ from replay.logs.format_list import FORMATS
 COLUMN_OPTIONS = (
     *("arm", "reward", "cost", "default_reward", "propensity", "pool", "weight", "trials"),
     *("context", "categorical", "arm_features", "join", "on", "no_header"),
+    *("slate", "position", "prefix_propensity"),
 )
 
 
@@ -69,6 +70,14 @@ class ReadOptions(BaseModel):
     user: Column = Field(None, description="Whose event it is, where users come back.")
     weight: Column = Field(None, description="How many events a sampled row stands for.")
     trials: Column = Field(None, description="How many events a row sums up, as in daily counts.")
+    slate: Column = Field(None, description="Rows with one value of it are one ranking.")
+    position: Column = Field(
+        None, description="A row's place in its ranking. The least is the top."
+    )
+    prefix_propensity: Column = Field(
+        None,
+        description="The chance of a ranking down to a row, for rips. Default: prefix_propensity.",
+    )
     choices: Columns = Field(
         (), description="A column to keep for -p column:name=COL. Default: those that name arms."
     )

@@ -12,7 +12,7 @@ from replay.events import Events
 from replay.logs import own_columns
 from replay.logs.additions import Additions
 from replay.logs.arms import ArmSurvey, table_of_arms
-from replay.logs.columns import OTHER, TIME, Columns
+from replay.logs.columns import OTHER, POSITION, TIME, Columns
 from replay.logs.detection import Detected
 from replay.logs.formats.column_types import ColumnTypes
 from replay.logs.formats.table import EventsTable, Table
@@ -23,6 +23,8 @@ from replay.logs.frames.event_frames import chunk_of
 from replay.logs.frames.pools import Arms
 from replay.logs.frames.trials import Trials
 from replay.logs.hints import Categories, moving_arms
+from replay.logs.rankings.gathering import Gathering
+from replay.logs.rankings.survey import RankingSurvey, number_rows
 from replay.logs.reading import Reading
 
 
@@ -40,10 +42,12 @@ class Reader:
         self._arms: Arms | None = None
         self._warnings: list[str] = []
         self._needs_types = self._needs_arms = False
+        self._rankings = RankingSurvey()
         for place, (table, columns) in enumerate(self.tables()):
             if place == 0:
                 self._warnings += table.hints(columns) + self._doubts(columns)
             self._needs_types |= table.needs_survey(self._additions.inner(table, columns))
+            self._needs_types |= POSITION in columns.own
             self._needs_arms |= "pool" not in columns.roles
 
     def tables(self, others: int = 0) -> Iterator[tuple[Table, Columns]]:
@@ -69,7 +73,9 @@ class Reader:
         for warning in self._warnings:
             reading.warn(warning)
         categories, typed, has_zeros = Categories(), False, False
+        gathering = Gathering(reading)
         for table, columns, chunk, outcomes in self._chunks(reading, others):
+            cells = self._rankings.read(chunk) if columns.ranked else None
             events, kept = assemble(chunk, outcomes, arms, columns, table.options, reading)
             typed, has_zeros = table.typed, has_zeros or not events.rewards.all()
             if self.table_of_arms:
@@ -79,7 +85,12 @@ class Reader:
             elif chunk.first == 0 and not table.options.arm_id:
                 reading.take_over(0, moving_arms(events))
             own = chunk.own if kept.all() or not chunk.own.width else chunk.own.filter(kept)
-            yield events, own.to_dict()
+            if cells is None:
+                yield events, own.to_dict()
+            else:
+                origin = table.origin or self._log.format
+                yield from gathering.add(chunk, cells, kept, events, own, origin)
+        yield from gathering.finish()
         if not has_zeros:
             reading.refuse_skipped_blanks()
         reading.take_over(0, categories.warnings(typed))
@@ -100,6 +111,7 @@ class Reader:
                     chunk.report(reading)
                     survey.add(chunk, outcomes, columns)
             self._types.settled = True
+            self._warnings += self._rankings.settle()
         reading.counting = True
         self._arms = survey.arms()
         self._warnings += reading.warnings + self._types.warnings + survey.warnings
@@ -123,6 +135,9 @@ class Reader:
                 if TIME not in chunk.own.columns and (self._where or self._keep_own):
                     order = {TIME: pl.Series(np.arange(chunk.first, rows))}
                     chunk.own = pl.DataFrame(order | chunk.own.to_dict())
+                if columns.ranked:
+                    number_rows(chunk)
+                    self._rankings.note(chunk, columns)
                 outcomes = outcomes_of(chunk)
                 if self._where and self._rows_are_chosen:
                     cells = pl.DataFrame(outcomes.columns() | chunk.own.to_dict())

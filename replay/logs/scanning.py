@@ -5,7 +5,7 @@ import functools
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Unpack
+from typing import Any, Unpack
 
 import polars as pl
 from polars.io.plugins import register_io_source
@@ -15,12 +15,21 @@ from replay.faults import checked
 from replay.logs import columns
 from replay.logs.columns import ORIGIN
 from replay.logs.detection import find_log
+from replay.logs.frames import event_frames
 from replay.logs.frames.event_frames import RESERVED, USER, column_named, schema_of
 from replay.logs.keywords import ReadKeywords, Sources
 from replay.logs.log import Log
 from replay.logs.options import ReadOptions
 from replay.logs.previews import describe
 from replay.logs.reading import Reading
+from replay.places import as_rows
+
+_OF_RANKINGS = {
+    columns.SLATE: (event_frames.SLATE, pl.Int64),
+    columns.POSITION: (event_frames.POSITION, pl.Int32),
+    columns.MARGINAL: ("propensity", pl.Float64),
+    columns.PREFIX: (event_frames.PREFIX, pl.Float64),
+}
 
 
 def scan(sources: Sources, **options: Unpack[ReadKeywords]) -> pl.LazyFrame:
@@ -28,7 +37,8 @@ def scan(sources: Sources, **options: Unpack[ReadKeywords]) -> pl.LazyFrame:
 
     It has `time`, `arm` and `reward`; `propensity`, `weight`, `pool`, `arm_features` and `context`
     where the log has them; and a table's own columns. The files are read as the query runs, and
-    warnings about them go to the logger "armchair".
+    warnings about them go to the logger "armchair". A log of rankings has a row for each arm shown,
+    with `event_slate` and `event_position`.
 
     >>> log = scan("data/shop-sample.csv", context="device")
     >>> log.filter(pl.col("country") == "FR").select("arm", "reward").head(1).collect().rows()
@@ -36,6 +46,15 @@ def scan(sources: Sources, **options: Unpack[ReadKeywords]) -> pl.LazyFrame:
     """
     warn_once = functools.cache(logging.getLogger("armchair").warning)
     return Scan(sources, checked(ReadOptions, dict(options))).lazy(warn_once)
+
+
+def _ranking_types(found: columns.Columns, parts: set[str]) -> dict[str, Any]:
+    keys = [columns.POSITION]
+    if has_slates := columns.SLATE in found.own or columns.POSITION not in found.own:
+        keys.append(columns.SLATE)
+    if "propensity" in parts or not found.own.keys().isdisjoint([columns.MARGINAL, columns.PREFIX]):
+        keys += [columns.MARGINAL, *[columns.PREFIX] * has_slates]
+    return {key: _OF_RANKINGS[key][1] for key in keys}
 
 
 class Scan:
@@ -54,8 +73,9 @@ class Scan:
         # R6's names are few and fill long lists. Others may never repeat, and would fill memory.
         self._parts = schema_of(parts, pl.Categorical if self.log.plain_ratio else pl.String)
         # A table's own column gives way to one of the same name that Armchair adds.
+        names = {columns.USER: USER} | {key: name for key, (name, _) in _OF_RANKINGS.items()}
         self._renamed = {
-            USER if key == columns.USER else f"{key}_original" if key in RESERVED else key: key
+            names.get(key, f"{key}_original" if key in RESERVED else key): key
             for key in self._own
             if not key.startswith(columns.CHANCE)
         }
@@ -94,14 +114,19 @@ class Scan:
             types = (
                 reader.own_types(table, found, reading) if reader else dict.fromkeys(found.own, str)
             )
-            empties.append(pl.DataFrame(schema={"time": int} | types))
             parts.update(table.parts_of(found))
+            if found.ranked:
+                types |= _ranking_types(found, parts)
+                parts.discard("propensity")
+            empties.append(pl.DataFrame(schema={"time": int} | types))
         return pl.concat(empties, how="diagonal_relaxed").schema, parts
 
     def _frames(self, names: list[str]) -> Iterator[pl.DataFrame]:
         self.events = 0
         for events, own in self.log.with_own_columns():
-            frame = {}
+            frame, self.events = {}, self.events + len(events)
+            if events.places is not None:
+                events = replace(as_rows(events), rewards=events.places.rewards)
             for name in names:
                 dtype, key = self.schema[name], self._renamed.get(name, name)
                 if name in self._parts or (key in events.choices and key not in own):
@@ -111,5 +136,4 @@ class Scan:
                 else:
                     value = self._origin if name == ORIGIN else None
                     frame[name] = pl.repeat(value, len(events), dtype=dtype, eager=True)
-            self.events += len(events)
             yield pl.DataFrame(frame)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from replay.diagnostics.assumptions import Assumption, failed
 from replay.diagnostics.checks import Checks
 from replay.engine.run import Track
-from replay.estimators.base import weighted
+from replay.estimators.rankings import NEED_PREFIXES
 from replay.results.judge import Judge
 
 _FAVOURITE = 0.9  # of a policy's weight
@@ -24,7 +24,8 @@ def note_mean_weight(checks: Checks, judge: Judge, tracks: Sequence[Track]) -> N
     if not checks.vouches_for_weights():
         return
     if mean is None:
-        _note_surplus(checks, judge, leader)
+        if not judge.plan.ranked:
+            _note_surplus(checks, judge, leader)
         return
     doubt = f"{leader.name} leads, but its mean weight is far from 1, at {mean:.3g}"
     if mean > 1:
@@ -33,6 +34,8 @@ def note_mean_weight(checks: Checks, judge: Judge, tracks: Sequence[Track]) -> N
         )
     else:
         repair = "name the arms on offer with --pool, or log some random choices"
+        if judge.plan.ranked and judge.headline in NEED_PREFIXES:
+            repair += "; the log may also be too short to hold its rankings down to the last place"
         checks.note(failed("overlap", f"{doubt}, so some of its arms had no chance; {repair}"))
 
 
@@ -42,7 +45,7 @@ def _note_surplus(checks: Checks, judge: Judge, leader: Track) -> None:
     Its mean weight is then above 1 by as much as its click rate is above the log's. That can be too
     little to see in any one feature. Without a leak, a lead does not move the mean weight.
     """
-    estimate, sums = judge.main_estimate(leader), judge.moments(leader, weighted)
+    estimate, sums = judge.main_estimate(leader), judge.moments(leader, judge.weights)
     if estimate is None or leader.lessons is None or not judge.profile.extent.features:
         return
     if not judge.profile.clicks_only or judge.compare(estimate, judge.own).sign() <= 0:
@@ -74,8 +77,8 @@ def doubt_about(judge: Judge, track: Track, found: Sequence[Assumption]) -> str 
 
 def _needs(judge: Judge, track: Track, arms: frozenset[str]) -> bool:
     """Whether the policy chooses these arms where they had no chance."""
-    favourites = judge.profile.arms.shares(track.breakdowns[judge.series].arms, 1)
+    favourites = judge.profile.arms.shares(judge.arm_weights(track), 1)
     if any(each["arm"] in arms and float(each["share"]) > _FAVOURITE for each in favourites):
         return True
-    sums = judge.moments(track, weighted)
+    sums = judge.moments(track, judge.weights)
     return judge.total_weight - sums.w > _SHORT * math.sqrt(sums.ww)

@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from bandits.arrays import Vector
 from replay.diagnostics.profile import Profile
 from replay.engine.run import Plan, Track
 from replay.estimators.base import Estimate, Evidence, Series, weighted, weighted_mean
+from replay.estimators.by_place import PlaceTable
 from replay.estimators.cells import Dealing
 from replay.estimators.comparison import Comparison, compare
 from replay.estimators.moments import Moments
+from replay.estimators.rankings import NEED_PREFIXES
 from replay.estimators.replay import matches
 from replay.estimators.users import by_user
 from replay.logs import Log
@@ -27,6 +30,10 @@ class Judge:
         self.own = by_user(weighted_mean(self._log, self.scale), self._log, self._log)
         self.replay_is_valid = log.plain_ratio or profile.constant_propensity
         self.headline = plan.estimator or ("replay" if self.replay_is_valid else "snips")
+        self.names = list(plan.estimators)  # of the estimators that the log supports
+        if plan.ranked:
+            self.replay_is_valid, self.names = False, profile.places.supported(plan.estimator)
+            self.headline = plan.estimator or self.names[0]
 
     def on(self, periods: slice) -> "Judge":
         """A judge of part of the log."""
@@ -37,6 +44,20 @@ class Judge:
         """Whose weights the headline rests on."""
         return self.plan.estimators[self.headline].series[0]
 
+    @property
+    def weights(self) -> Series:
+        """Whose weights have a mean of 1, if the propensities are true."""
+        return self.series if self.plan.ranked else weighted
+
+    def arm_weights(self, track: Track) -> Vector:
+        if self.plan.ranked:
+            return np.asarray(self.place_table(track).arms.sum(axis=0))
+        return track.breakdowns[self.series].arms
+
+    def place_table(self, track: Track) -> PlaceTable:
+        by_prefix = self.headline in NEED_PREFIXES and "rips" in self.names
+        return track.by_place.prefix if by_prefix else track.by_place.marginal
+
     def moments(self, track: Track, series: Series) -> Moments:
         return track.tallies[series].sums(self._periods).moments
 
@@ -44,13 +65,20 @@ class Judge:
         estimator = self.plan.estimators[name]
         if track.error or not self.moments(track, estimator.series[0]).ww:
             return None
+        if track.by_place.lacks_prefixes and name in NEED_PREFIXES:
+            return None
         sums = {series: tally.sums(self._periods) for series, tally in track.tallies.items()}
-        estimate = estimator.estimate(Evidence(sums, self._log, self.scale))
+        estimate = estimator.estimate(
+            Evidence(sums, self._log, self.scale, self.profile.places.depth)
+        )
         return by_user(estimate, sums[estimator.series[0]], self._log)
+
+    def is_matched(self, track: Track) -> bool:
+        return bool(self.moments(track, self.series if self.plan.ranked else matches).nonzero)
 
     def main_estimate(self, track: Track) -> Estimate | None:
         """The headline estimate; none if nothing was matched."""
-        if track.error or not self.moments(track, matches).nonzero:
+        if track.error or not self.is_matched(track):
             return None
         estimate = self.estimate(track, self.headline)
         values = [self.value(rerun) for rerun in track.reruns]
@@ -83,7 +111,7 @@ class Judge:
         """The policy's mean weight, if it is far from 1."""
         if self._is_one_arm_of_a_table(track):
             return None
-        sums = track.tallies[weighted].sums(self._periods)
+        sums = track.tallies[self.weights].sums(self._periods)
         gap = sums.weight_gap(self._log) if sums.moments.ww else 0.0
         return 1 + gap if abs(gap) > _FAR_FROM_ONE else None
 

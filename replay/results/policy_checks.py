@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from replay.adapters.candidates import BuiltIn, Candidate
 from replay.diagnostics.arms import Arms
 from replay.engine.run import Track
-from replay.estimators.replay import matches
 from replay.results.judge import Judge
 from replay.wording import counted, listed
 
@@ -24,7 +23,7 @@ def check_policies(judge: Judge, tracks: Sequence[Track]) -> Iterator[str]:
     if not judge.scale.two_valued and judge.profile.tails.too_heavy:
         yield _heavy_tails(judge)
     finished = [track for track in tracks if not track.error]
-    matched = [track for track in finished if judge.moments(track, matches).nonzero]
+    matched = [track for track in finished if judge.is_matched(track)]
     if unmatched := [track.name for track in finished if track not in matched]:
         yield f"No estimate for {listed(unmatched)}: no event of the log was matched."
     for warning, check in _CHECKS.items():
@@ -43,10 +42,14 @@ def check_policies(judge: Judge, tracks: Sequence[Track]) -> Iterator[str]:
 def absent_arms(candidates: Sequence[Candidate], arms: Arms) -> Iterator[str]:
     for each in candidates:
         arm = getattr(each.settings, "arm", None) if isinstance(each, BuiltIn) else None
-        if arm is not None and str(arm) not in arms.numbers and not arms.overflowed:
+        if arm is None or str(arm) in arms.numbers or arms.overflowed:
+            continue
+        parts = [part.strip() for part in str(arm).split(">")]
+        if absent := [part for part in parts if part not in arms.numbers]:
+            effect = "this policy chose at random" if absent == parts else "the arms below moved up"
             yield (
-                f'{each.name}: the log never offers or shows arm "{arm}", so this policy chose '
-                f'at random. The arms of the log look like "{min(arms.numbers):.60}".'
+                f'{each.name}: the log never offers or shows arm "{absent[0]}", so {effect}. '
+                f'The arms of the log look like "{min(arms.numbers):.60}".'
             )
 
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 Json = dict[str, Any]
-_ONLY_IF_SET = ("bootstrap", "seeds", "settings", "error")
+_ONLY_IF_SET = ("bootstrap", "seeds", "settings", "error", "positions")
 
 
 @dataclass
@@ -37,6 +37,7 @@ class PolicyResult:
     settings: dict[str, str] | None = None  # in a sweep, as are the next two
     first_ctr: float | None = None
     error: str | None = None
+    positions: list[Json] | None = field(default=None, repr=False)  # in a log of rankings
 
     def to_dict(self) -> Json:
         unset = [key for key in _ONLY_IF_SET if getattr(self, key) is None]

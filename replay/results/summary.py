@@ -16,12 +16,15 @@ from replay.logs import Log
 from replay.results.doubts import doubt_about, note_mean_weight
 from replay.results.judge import Judge
 from replay.results.policy_checks import check_policies
+from replay.results.positions import of_the_log, positions_of
 from replay.results.result import Json, PolicyResult, Result
 from replay.results.verdict import Contender, decide
 
 
 def summarise(log: Log, checks: Checks, judge: Judge, tracks: Sequence[Track], seed: int) -> Result:
     """With a row for each track, in order."""
+    for found in judge.profile.places.assumptions(judge.headline):
+        checks.note(found)
     note_mean_weight(checks, judge, tracks)
     assumptions = checks.assumptions()
     rows = [_row(judge, track) for track in tracks]
@@ -65,13 +68,14 @@ def _log_summary(log: Log, judge: Judge) -> Json:
         "arms": None if profile.arms.overflowed else len(profile.arms.numbers),
         "curve": profile.tally.curve(),
         "choices": profile.arms.shares(profile.arms.counts[:, SHOWN]),
+        **(of_the_log(judge) if log.is_ranked else {}),
     }
 
 
 def _row(judge: Judge, track: Track) -> PolicyResult:
     row = PolicyResult(track.name, estimator=judge.headline, error=track.error)
     # Replay is left out: it is the headline where it is valid, and misleads elsewhere.
-    others = [name for name in judge.plan.estimators if name != "replay"]
+    others = [name for name in judge.names if name != "replay"]
     row.estimates = {name: _figures(judge.estimate(track, name)) for name in others}
     if track.error:
         return row
@@ -80,7 +84,8 @@ def _row(judge: Judge, track: Track) -> PolicyResult:
     row.clicks = round(matched.wr) if judge.profile.clicks_only else matched.wr
     row.seconds, row.lessons = track.seconds, track.lessons
     row.curve = track.tallies[judge.series].curve()
-    row.choices = judge.profile.arms.shares(track.breakdowns[judge.series].arms)
+    row.choices = judge.profile.arms.shares(judge.arm_weights(track))
+    row.positions = positions_of(judge, track) if judge.plan.ranked else None
     if estimate := judge.main_estimate(track):
         row.ctr, row.ci95 = estimate.interval.value, list(estimate.interval.bounds())
         row.ctr_score, row.lift, row.ess = row.ctr * 10_000, judge.lift(row.ctr), estimate.ess

@@ -1,5 +1,6 @@
 """Public logs, against values worked out without this project."""
 
+import polars as pl
 import pytest
 
 from replay import evaluate
@@ -10,7 +11,8 @@ def test_open_bandit_random(real_logs):
     [row] = result.results
     assert (result.log["events"], result.log["arms"], result.log["ctr"]) == (10_000, 34, 0.0046)
     assert (row.estimator, row.matched, row.clicks, row.ctr) == ("replay", 272, 4, 4 / 272)
-    assert result.warnings == []
+    [warning] = result.warnings
+    assert "To evaluate rankings, pass --position position" in warning
 
 
 def test_open_bandit_thompson(real_logs):
@@ -19,7 +21,17 @@ def test_open_bandit_thompson(real_logs):
     assert row.estimates["ips"]["value"] == pytest.approx(0.0030086263272564814, rel=1e-12)
     assert (row.estimator, row.ctr) == ("snips", pytest.approx(0.0031894231622774027, rel=1e-12))
     assert row.ess == pytest.approx(655.71, abs=0.005)
-    assert [warning[:22] for warning in result.warnings] == ["A few weights dominate"]
+    assert [warning[:22] for warning in result.warnings[1:]] == ["A few weights dominate"]
+
+
+def test_open_bandit_by_position(real_logs):
+    path = real_logs / "obd/bts-men.csv.gz"
+    result, rows = evaluate(path, "fixed:arm=13>0>23", position="position"), pl.read_csv(path)
+    chosen = pl.col("position").replace({1: 13, 2: 0, 3: 23}) == pl.col("item_id")
+    value = rows.select((chosen * pl.col("click") / pl.col("propensity_score")).mean()).item()
+    assert (result.log["events"], result.log["ctr"]) == (10_000, 0.0069)
+    assert (result.results[0].estimator, result.results[0].ctr) == ("iips", pytest.approx(value))
+    assert not any("To evaluate rankings" in warning for warning in result.warnings)
 
 
 def test_rcv1(real_logs):

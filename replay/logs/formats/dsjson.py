@@ -135,24 +135,36 @@ def _numbered(fields: Fields, reading: Reading) -> Chunk:
     return chunk.filter(kept)
 
 
-def _decisions(fields: Fields, arm_id: str | None, reading: Reading) -> Chunk:
+def in_use(fields: Fields, reading: Reading) -> Flags:
+    """The rows that are events, and are not marked to be skipped."""
     chunk = fields.chunk
     kept = np.ones(len(chunk), np.bool_) if chunk.unreadable is None else ~chunk.unreadable
     _pass_over_checkpoints(chunk)
-    costs = _costs(fields, reading)
-    unlabelled = costs.is_null().to_numpy() & chunk.sound()
     chunk.skip(kept, _is_true(fields, "_skipLearn"), "marked _skipLearn", reading)
     chunk.skip(kept, _never_activated(fields), "deferred and never activated", reading)
-    chunk.skip(kept, unlabelled, NO_LABEL, reading)
+    return kept
+
+
+def weights_in(fields: Fields) -> Vector:
+    codes, weights = fields.chunk.decode(fields.text("pdrop"), parsed(_weight), 1.0)
+    return np.array(weights)[codes]
+
+
+def action_in(record: dict[str, Any], arm_id: str | None) -> Arm:
+    return action_of(_tag(record), _action_features(record), arm_id)
+
+
+def _decisions(fields: Fields, arm_id: str | None, reading: Reading) -> Chunk:
+    chunk, kept, costs = fields.chunk, in_use(fields, reading), _costs(fields, reading)
+    chunk.skip(kept, costs.is_null().to_numpy() & chunk.sound(), NO_LABEL, reading)
     chosen, propensities = _labels(fields, kept)
     pools, arms = _offers(fields, chosen, kept, arm_id, reading)
-    codes, weights = chunk.decode(fields.text("pdrop"), parsed(_weight), 1.0)
     chunk.roles = pl.DataFrame(
         {
             "arm": arms,
             "reward": 0.0 - costs,
             "propensity": propensities,
-            "weight": np.array(weights)[codes],
+            "weight": weights_in(fields),
             "pool": pools,
         }
     )
@@ -253,7 +265,7 @@ def _offers(
         if (key := key_of_json(record)) not in known:
             if not isinstance(record, dict):
                 raise BadRecord(f"expected an object as an action, found {quoted(record)}")
-            known[key] = action_of(_tag(record), _action_features(record), arm_id)
+            known[key] = action_in(record, arm_id)
         return known[key]
 
     def pool(records: Any) -> list[Arm]:

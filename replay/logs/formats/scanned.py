@@ -6,13 +6,13 @@ from dataclasses import replace
 import polars as pl
 
 from bandits.errors import InputError
-from replay.logs.columns import ORIGIN, Columns, resolve
+from replay.logs.columns import MARGINAL, ORIGIN, Columns, resolve
 from replay.logs.formats import converted
 from replay.logs.formats.column_types import ColumnTypes
 from replay.logs.formats.parquet import Parquet, lazy, polars_errors
 from replay.logs.formats.table import PLAIN_RATIO, Table
 from replay.logs.frames.chunk import Chunk
-from replay.logs.frames.event_frames import COUNT, RESERVED, USER
+from replay.logs.frames.event_frames import COUNT, POSITION, PREFIX, RESERVED, SLATE, USER
 from replay.logs.hints import unused_columns
 from replay.logs.options import ReadOptions
 from replay.logs.reading import Reading, quoted
@@ -69,6 +69,7 @@ class Scanned(Parquet):
                 "takes no --trials, and no other reward. Give those to the original log."
             )
         implied = {"pool": "pool", "context": "context", "user": USER}
+        implied |= {"slate": SLATE, "position": POSITION, "prefix_propensity": PREFIX}
         implied |= {name: name for name in ("time", "weight") if name in self._stated}
         unset: dict[str, object] = {
             option: (name,) if option == "context" else name
@@ -84,6 +85,8 @@ class Scanned(Parquet):
         found = resolve(names, self.options.model_copy(update=unset), self.source.name)
         stored = [COUNT] if self.options.arm_features else [COUNT, "arm_features"]
         roles = found.roles | {name: name for name in stored if name in self.names}
+        if found.ranked and "propensity" in roles:  # It has gaps where the log did not know it.
+            found = replace(found, own=found.own | {MARGINAL: roles.pop("propensity")})
         return replace(found, patterns=(), roles=roles)
 
     def own_name(self, name: str) -> str:
@@ -107,7 +110,7 @@ class Scanned(Parquet):
     def chunks(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Chunk]:
         rows = 0
         for chunk in super().chunks(columns.with_texts({_MARK: ORIGIN}), types, reading):
-            rows += len(chunk)
+            rows += _events_in(chunk, columns)
             marks = chunk.own.drop_in_place(_MARK).cast(pl.String)
             for other in marks.filter(marks != "+".join(self._stated)).unique():
                 if _meaning(other.split("+")) != _meaning(self._stated):
@@ -120,6 +123,11 @@ class Scanned(Parquet):
             # What was skipped is no part of a copy that has been filtered since.
             skipped = self._summary.skipped if rows == self._summary.events else 0
             reading.take_over(skipped, self._summary.warnings)
+
+
+def _events_in(chunk: Chunk, columns: Columns) -> int:
+    key = next((key for key, name in columns.own.items() if name == POSITION), None)
+    return int((chunk.own[key] == 1).sum()) if key and SLATE in columns.own.values() else len(chunk)
 
 
 def _meaning(stated: list[str]) -> tuple[bool, bool, bool]:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from replay.logs.frames.chunk import Chunk
 
 PLAIN_RATIO = ("r6a", "r6b")  # formats whose CTR, by custom, ignores the size of the pool
+POOLED = ("vw-slates", "dsjson-slates")  # formats with one reward for a whole ranking
 
 
 class Table:

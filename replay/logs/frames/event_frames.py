@@ -19,7 +19,9 @@ from replay.logs.sources.source import Source
 
 COUNT, USER = "event_count", "event_user"
 ROLES = ("arm", "reward", "propensity", "weight", COUNT, "pool", "arm_features")
-RESERVED = ("event", *ROLES, USER, "context", ORIGIN)
+# A log of rankings has a row for each arm shown. The top position is 1.
+SLATE, POSITION, PREFIX = "event_slate", "event_position", "event_prefix_propensity"
+RESERVED = ("event", *ROLES, USER, SLATE, POSITION, PREFIX, "context", ORIGIN)
 _NUMBERS = {"reward": "rewards", "propensity": "propensities", "weight": "weights", COUNT: "counts"}
 
 

@@ -286,7 +286,7 @@ def test_failures_head_the_output_and_save_warns(tmp_path, capsys):
     replay_and_print(log, ["ucb"], True, None, None, None, {}, False)
     result = json.loads(capsys.readouterr().out)
     assert all(list(each) == ["name", "status", "text"] for each in result["assumptions"])
-    assert {each["name"] for each in result["assumptions"]} == set(NAMES) - {"fitted"}
+    assert {each["name"] for each in result["assumptions"]} == set(NAMES) - {"fitted", "positions"}
     page = render(result, "armchair")
     assert page.index("failed the check") < page.index("<h1>")
 
@@ -330,4 +330,4 @@ def test_odd_columns_break_nothing(rows):
         | {"huge": 1e300 * (numbers % 7 + 1), "tiny": 1e-300 * (numbers + 1), "^.*$": "x"}
     )
     for each in (frame, frame.with_columns(arm=0), frame.with_columns(click=0)):
-        assert len(evaluate(each, "random").assumptions) == len(NAMES) - 1
+        assert len(evaluate(each, "random").assumptions) == len(NAMES) - 2

@@ -1,0 +1,1 @@
+"""From rows, each a place in some ranking, to events that are whole rankings."""
