@@ -9,7 +9,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 # The tests start hundreds of processes, and each would else compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test quick lowest kernels lint bench clean
+.PHONY: demo install test quick lowest kernels lint bench wheel clean
 
 demo: $(VENV)/installed
 	mkdir -p build
@@ -36,8 +36,9 @@ lowest:
 	OPENBLAS_NUM_THREADS=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest --quiet \
 		-W ignore::DeprecationWarning
 
+# So that no test, and no test's server, waits for a compiler.
 kernels: $(VENV)/installed-dev
-	$(BIN)/python -m tests.compile_kernels
+	$(BIN)/python -c "import bandits; bandits.warm_up()"
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -49,8 +50,11 @@ lint: $(VENV)/installed-dev
 bench: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.compare
 
+wheel: $(VENV)/installed
+	$(BIN)/python deploy/build_wheel.py
+
 clean:
-	rm -rf build $(VENV) .venv-peers .venv-lowest
+	rm -rf build dist $(VENV) .venv-peers .venv-lowest
 
 # The pip that comes with Python 3.11 takes more than twice as long to find the packages.
 $(BIN)/pip:

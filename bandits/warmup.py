@@ -2,6 +2,8 @@
 
 import typing
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from bandits.engine.compiled import rehearse
 from bandits.policies.settings import Settings
@@ -22,5 +24,5 @@ def every_variant() -> Iterator[Settings]:
 
 def warm_up() -> None:
     """Compile every policy's kernels into the cache on disk. It is quick the second time."""
-    for settings in [*every_variant(), Trained()]:
-        rehearse(settings, replay=True)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(partial(rehearse, replay=True), [*every_variant(), Trained()]))

@@ -257,6 +257,10 @@ class CompiledPolicy:
                 self._learner, batch, slates, lessons, first_event, names, ids
             )
 
+    def load_replay(self, batch: Batch) -> None:
+        """Compile or load the loop that will replay such events. Nothing is chosen or learned."""
+        self.replay(batch, order=np.empty(0, np.int64))
+
     def assist(self) -> bool:
         """Always False: a replay runs on one thread, so another can be of no use to it."""
         return False
@@ -361,7 +365,9 @@ def rehearse(settings: Settings, replay: bool = False) -> None:
         policy.learn(context, _MADE_UP_ARMS[lesson % 3], 1.0)
         policy.decide(context, _MADE_UP_ARMS)
         if replay:
-            batch = encode(context, _MADE_UP_ARMS, True, 1.0).batch
-            policy.replay(batch, teachable=np.zeros(1, np.bool_))
+            policy.load_replay(encode({}, _MADE_UP_ARMS, True, 1.0).batch)
+    for value in (1.0, 0.5) if replay else ():  # for each kind of screen
+        batch = encode(dict.fromkeys(context, value), _MADE_UP_ARMS, True, 1.0).batch
+        CompiledPolicy(settings, 0, Limits()).load_replay(batch)
     policy.rank(context, _MADE_UP_ARMS, 2)
     policy.learn_ranking(context, _MADE_UP_ARMS[:2], [1.0, 0.0])

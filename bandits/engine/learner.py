@@ -9,7 +9,7 @@ from bandits.arrays import Offsets
 from bandits.batch import Batch, Sparse
 from bandits.engine import loops
 from bandits.engine.capacity import capacity_of, check_fits, make_room
-from bandits.engine.screen import Screen, screen_for
+from bandits.engine.screen import Kind, Screen, can_screen, kind_for
 from bandits.engine.slates import Desk
 from bandits.engine.vocabulary import Vocabulary
 from bandits.errors import UnsuitableError
@@ -39,6 +39,7 @@ class Learner:
         self.lessons = self.choices = 0
         self._direct: dict[tuple[Any, bool], Callable[..., Any]] = {}
         self._screen: Screen | None = None
+        self._screen_kind: Kind | None = None
         self.warnings: dict[str, str] = {}
         self.vocabulary = Vocabulary()
         self.attention = Attention.create()
@@ -58,8 +59,9 @@ class Learner:
         return cast(T, self._direct[key](*arguments))
 
     def screen(self, batch: Batch) -> Screen | None:
-        if self._screen is None:
-            self._screen = screen_for(self.strategy.rule, self.model)
+        if self._screen is None and can_screen(self.strategy.rule, self.model):
+            self._screen_kind = self._screen_kind or kind_for(self.model, batch)
+            self._screen = self._screen_kind and Screen.create(self._screen_kind, self.model)
         return self._screen and self._screen.suited_to(batch)
 
     def learn(self, batch: Batch, event: int) -> None:
@@ -99,12 +101,13 @@ class Learner:
     ) -> None:
         """Run a compiled loop to the end of `order`, learning the lessons that it halts at."""
         step, period = 0, self._decay_period
-        while step < len(order):
+        while True:  # once even with no steps, which loads the kernel
             halt_at = (self.lessons // period + 1) * period if period else 0
             step, self.lessons = loop(self.model, step, self.lessons, halt_at)
-            if step < len(order):
-                self.learn(batch, int(order[step]))
-                step += 1
+            if step >= len(order):
+                return
+            self.learn(batch, int(order[step]))
+            step += 1
 
     def check_scale(self, contexts: Sparse, events: Offsets, names: Sequence[str]) -> None:
         """Warn once of a feature in these lessons that dwarfs the confidence term."""

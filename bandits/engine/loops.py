@@ -173,13 +173,15 @@ def _draw(batch: Batch, pool: Indices, chances: Vector, draw: int, explore: floa
     wins, which gives an arm the chance p (Efraimidis and Spirakis, 2006).
     """
     exploring = uniform(mix(draw, _EXPLORING)) < explore
-    chosen, highest = 0, -math.inf
+    chosen, highest, best_ticket, best_weight = 0, -math.inf, 0.0, 0.0
     for place in range(len(pool)):
         weight = 1.0 if exploring else chances[place]
         if weight > 0.0:
-            bid = math.log(_ticket(batch, pool[place], draw)) / weight
-            if bid >= highest:
-                chosen, highest = place, bid
+            ticket = _ticket(batch, pool[place], draw)
+            if weight != best_weight or ticket >= best_ticket:  # which spares most ties a logarithm
+                bid = math.log(ticket) / weight
+                if bid >= highest:
+                    chosen, highest, best_ticket, best_weight = place, bid, ticket, weight
         chances[place] = explore / len(pool) + (1.0 - explore) * chances[place]
     return chosen
 

@@ -24,6 +24,7 @@ class Contest(NamedTuple):
 
     lazy: bool  # if not, every arm is scored
     scores: Vector  # by item
+    floors: Vector  # by item: the least that it scores, while `scores` has the most
     # Items that lately beat the logged one. Empty contexts, all alike, have a list of their own.
     winners: Indices
     offered: Indices  # by item: the last pool that it was seen in
@@ -34,21 +35,24 @@ class Contest(NamedTuple):
     def create(cls, items: int, largest_pool: int, lazy: bool) -> "Contest":
         winners = np.full((2, min(largest_pool, _REMEMBERED_WINNERS)), -1, np.int32)
         offered, scored = np.full(items, -1, np.int32), np.zeros(items, np.int64)
-        return cls(lazy, np.zeros(items), winners, offered, scored, np.array([0, -1]))
+        scores, floors = np.zeros(items), np.zeros(items)
+        return cls(lazy, scores, floors, winners, offered, scored, np.array([0, -1]))
 
 
 class _Exactly(NamedTuple):
-    """Scores every item but those that a screen showed to be below the logged one's `floor`."""
+    """Scores every item but those that a screen has pinned, or shown to be below `floor`."""
 
+    floors: Vector
     ceilings: Vector
-    floor: float
+    floor: float  # of the logged item; −∞ if no screen has looked
 
     @method
     def score_range(
-        self, rule: Any, model: Any, batch: Batch, event: int, item: int, draw: int
+        self, rule: Any, model: Any, batch: Batch, event: int, item: int, draw: int, floor: float
     ) -> tuple[float, float]:
         score = self.ceilings[item]
-        if not beats(self.floor, score):
+        is_pinned = self.floor > -math.inf and self.floors[item] == score
+        if not (is_pinned or beats(self.floor, score)):
             score = rule.score(model, batch, event, item, draw)
         return score, score
 
@@ -78,7 +82,8 @@ def is_beaten(
         rival, floor = _round(contest, screen, rule, model, batch, event, draw)
     if rival < 0:
         model.focus(batch, event)
-        rival, _ = _round(contest, _Exactly(contest.scores, floor), rule, model, batch, event, draw)
+        exactly = _Exactly(contest.floors, contest.scores, floor)
+        rival, _ = _round(contest, exactly, rule, model, batch, event, draw)
     return rival >= 0
 
 
@@ -97,7 +102,7 @@ def _round(
         for place in range(len(pool)):
             contest.offered[index_at(pool, place)] = batch.pools[event]
     winners = contest.winners[int(starts[event] == starts[event + 1])]
-    floor = ceiling = 0.0
+    floor = ceiling = -math.inf
     # One call to the judge serves all three sources of candidates, so that it is compiled once.
     for turn in range(-1, len(winners) + len(pool)):
         if turn < 0:
@@ -109,9 +114,10 @@ def _round(
         if contest.scored[item] == number:
             continue
         contest.scored[item] = number
-        low, contest.scores[item] = judge.score_range(rule, model, batch, event, item, draw)
+        low, high = judge.score_range(rule, model, batch, event, item, draw, floor)
+        contest.floors[item], contest.scores[item] = low, high
         if turn < 0:
-            floor, ceiling = low, contest.scores[item]
+            floor, ceiling = low, high
         elif contest.lazy and beats(low, ceiling):
             _promote(winners, item)
             return item, floor

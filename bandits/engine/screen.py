@@ -5,26 +5,44 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bandits.arrays import Indices, Offsets
+from bandits.arrays import Indices, Offsets, Vector
 from bandits.batch import Batch
 from bandits.jit import inline, method
+from bandits.jit.vectors import SINGLES
+from bandits.models.disjoint import Disjoint
+from bandits.policies.choice import beats
+from bandits.solvers import rounded, sketch
 from bandits.solvers.ridge import Ridge
-from bandits.solvers.sketch import WIDEST, Sketches
 
-_NARROWEST = 24  # columns; with fewer, the score itself is as quick
+Kind = type[sketch.Sketches] | type[rounded.Rounded]
+
+_FEWEST_NAMES = 16  # with fewer features, the score itself is as quick
 _MOST_NAMES = 4096  # in a batch; each is looked up whenever the loop resumes
-_READS, _SET, _UNSEEN, _ACTIVE = range(4)
+_SAMPLE = 4096  # values, by which a batch is judged
+_COUNT, _ACTIVE = _SEEN, _UNSEEN = range(2)
 
 
 class Screen(NamedTuple):
     """For a model with an exact regression per arm. It notices lessons, but no other change."""
 
     usable: bool
-    sketches: Sketches
+    sketches: sketch.Sketches | rounded.Rounded
     drawn_at: Offsets  # by slot: the lesson and the level of λ that its sketch shows
+    drops: Vector  # by slot: see `Sketches.least_drop`
     columns: Indices  # of each feature of the batch, or -1
     slots: Indices  # of each item
-    counts: Offsets  # of the x in hand, and whether the screen is active
+    counts: Offsets  # what `take` gave for the x in hand, and whether the screen is active
+    squares: Vector  # Σx² over the features that have a column, and over the others
+
+    @classmethod
+    def create(cls, kind: Kind, model: Any) -> "Screen":
+        linear = model.regressions()[0]
+        slots, width = linear.arms.capacity, linear.features.capacity
+        if width > (sketch.WIDEST if kind is sketch.Sketches else rounded.WIDEST):
+            slots, width = 0, 1  # An idle screen, since None would need another kernel.
+        by_slot, nothing = (np.full(slots, -1), np.zeros(slots)), np.empty(0, np.int32)
+        work = np.zeros(2, np.int64), np.zeros(2)
+        return cls(False, kind.create(slots, width), *by_slot, nothing, nothing, *work)
 
     def suited_to(self, batch: Batch) -> "Screen":
         names = len(batch.feature_keys)
@@ -57,44 +75,37 @@ class Screen(NamedTuple):
         """Take in the event's context. Returns whether `score_range` can be asked about it."""
         if not self.counts[_ACTIVE]:
             return False
-        rows, sketches = batch.contexts, self.sketches
-        first, end = rows.starts[event], rows.starts[event + 1]
-        logged = self.slots[batch.shown[event]]  # scored first, and seldom in the cache
-        sketches.clear_x()
-        reads, left_out, unseen = sketches.set_feature(np.uint64(0), 0), 0, 0
-        for entry in range(np.uint64(first), np.uint64(end)):
-            column, value = self.columns[np.uint32(rows.features[entry])], rows.values[entry]
-            if value == 1.0 and column >= 0:
-                reads = sketches.set_feature(np.uint64(column), reads)
-                sketches.fetch_row(logged, np.uint64(column))
-            elif value == 1.0 or value == 0.0:
-                left_out, unseen = left_out + 1, unseen + int(value)
-            else:
-                return False
-        sketches.finish_x(reads)
-        self.counts[_READS], self.counts[_UNSEEN] = reads, unseen
-        self.counts[_SET] = 1 + end - first - left_out
-        return True
+        logged = self.slots[batch.shown[event]]
+        count, seen, unseen = self.sketches.take(batch.contexts, event, self.columns, logged)
+        self.counts[_COUNT], self.squares[_SEEN], self.squares[_UNSEEN] = count, seen, unseen
+        return count >= 0
 
     @method
     def score_range(
-        self, rule: Any, model: Any, batch: Batch, event: int, item: int, draw: int
+        self, rule: Any, model: Any, batch: Batch, event: int, item: int, draw: int, floor: float
     ) -> tuple[float, float]:
-        """The least and the most that the item's score can be."""
+        """The least and the most that the item's score can be. Below `floor`, they may be loose."""
         linear, level, unseen_weight = model.regressions()
-        ridge, slot, size = linear.solver, self.slots[item], self.counts[_SET]
+        ridge, slot, square = linear.solver, self.slots[item], self.squares[_SEEN]
+        deviations, unseen = rule.deviations(batch.item_keys[item], draw), 0.0
+        if self.squares[_UNSEEN]:
+            unseen = unseen_weight * self.squares[_UNSEEN] / ridge.ridges[level]
         if slot < 0:
-            mean, mean_slip, spread, slip = 0.0, 0.0, ridge.prior_spread(level, 1.0, size), 0.0
-        else:
-            if not _has_sketch(self, model, slot):
-                return -math.inf, math.inf
-            mean, mean_slip, spread, slip = self.sketches.read_out(slot, self.counts[_READS], size)
-        unseen = 0.0
-        if self.counts[_UNSEEN]:
-            unseen = unseen_weight * self.counts[_UNSEEN] / ridge.ridges[level]
+            mean, variance = model.conclude(
+                slot, 0.0, ridge.prior_spread(level, 1.0, square) + unseen
+            )
+            score = mean + deviations * math.sqrt(variance)
+            return score, score
+        if not _has_sketch(self, model, slot):
+            return -math.inf, math.inf
+        if self.drops[slot] > 0.0 and deviations > 0.0:
+            spread = ridge.prior_spread(level, 1.0, square) - self.drops[slot]
+            high, most = model.conclude(slot, 0.0, spread + unseen)
+            if beats(floor, high + deviations * math.sqrt(most)):
+                return -math.inf, high + deviations * math.sqrt(most)
+        mean, mean_slip, spread, slip = self.sketches.read_out(slot, self.counts[_COUNT], square)
         low, least = model.conclude(slot, mean - mean_slip, max(spread - slip, 0.0) + unseen)
         high, most = model.conclude(slot, mean + mean_slip, max(spread + slip, 0.0) + unseen)
-        deviations = rule.deviations(batch.item_keys[item], draw)
         if deviations < 0.0:
             least, most = most, least
         return low + deviations * math.sqrt(least), high + deviations * math.sqrt(most)
@@ -109,19 +120,27 @@ def _has_sketch(screen: Screen, model: Any, slot: int) -> bool:
     if screen.drawn_at[slot] != state:
         if ridge.rooted[row]:
             return False
-        screen.sketches.draw(slot, ridge.thetas[row], ridge.triangles[row])
+        theta, inverse = ridge.thetas[row], ridge.triangles[row]
+        screen.sketches.draw(slot, theta, inverse)
+        prior = 1.0 / ridge.constant_ridges[level]
+        screen.drops[slot] = screen.sketches.least_drop(theta, inverse, prior)
         screen.drawn_at[slot] = state
     return True
 
 
-def screen_for(rule: Any, model: Any) -> Screen | None:
-    if not (hasattr(rule, "deviations") and hasattr(model, "regressions")):
+def can_screen(rule: Any, model: Any) -> bool:
+    exact = hasattr(model, "regressions") and isinstance(model.regressions()[0].solver, Ridge)
+    return exact and hasattr(rule, "deviations")
+
+
+def kind_for(model: Any, batch: Batch) -> Kind | None:
+    """The sketches that would save time on events like these. Each kind is a kernel to compile."""
+    names, rows = len(batch.feature_keys), batch.contexts
+    if names < _FEWEST_NAMES or not len(rows.values):
         return None
-    linear = model.regressions()[0]
-    if not isinstance(linear.solver, Ridge):
-        return None
-    slots, width = linear.arms.capacity, linear.features.capacity
-    if not _NARROWEST <= width <= WIDEST:  # An idle screen, since None would need another kernel.
-        slots, width = 0, 1
-    sketches, nothing = Sketches.create(slots, width), np.empty(0, np.int32)
-    return Screen(False, sketches, np.full(slots, -1), nothing, nothing, np.zeros(4, np.int64))
+    sample = rows.values[:_SAMPLE]
+    if names < sketch.WIDEST and np.all((sample == 0.0) | (sample == 1.0)):
+        return sketch.Sketches
+    set_per_row = (rows.starts[-1] - rows.starts[0]) / max(len(rows.starts) - 1, 1)
+    is_full_enough = names < min(SINGLES // 2 * set_per_row, rounded.WIDEST)
+    return rounded.Rounded if is_full_enough and isinstance(model, Disjoint) else None

@@ -1,14 +1,14 @@
 """How Numba compiles kernels, set in one place."""
 
-import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event, types
-from numba.extending import intrinsic, overload_method
+from numba.core import types
+from numba.extending import intrinsic
 
-from bandits.jit.cache import cached, note_source
+from bandits.jit.cache import cached, listeners, note_source
+from bandits.jit.inlining import HelperCompiler, add_method, helper
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -17,23 +17,17 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
 # Counting references to every array passed would cost more than most helpers do.
 _HELPER_OPTIONS: dict[str, Any] = {**_OPTIONS, "_nrt": False, "no_cfunc_wrapper": True}
+INLINED: dict[str, Any] = {
+    **_HELPER_OPTIONS,
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "pipeline_class": HelperCompiler,
+}
 
-_methods: dict[str, dict[tuple[str, str], Callable[..., Any]]] = {}
 
-
-def on_first_compile(notify: Callable[[], None]) -> None:
-    """Call `notify` once, if a kernel is ever missing from the cache."""
-    waiting = [notify]
-
-    class Listener(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: Any) -> None:
-            while waiting:
-                waiting.pop()()
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    event.register("numba:compile", Listener())
+def on_compile(notify: Callable[[], None]) -> None:
+    """Call `notify` whenever a kernel is missing from the cache."""
+    listeners.append(notify)
 
 
 def kernel(function: F) -> F:
@@ -62,9 +56,7 @@ def call_directly(compiled: F, *arguments: Any) -> F:
 
 def inline(function: F) -> F:
     """Compile a small helper into the kernels that call it. It cannot allocate an array."""
-    return cast(
-        F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_HELPER_OPTIONS)(function)
-    )
+    return cast(F, helper(function, INLINED))
 
 
 def view(function: F) -> F:
@@ -76,21 +68,9 @@ def method(function: F) -> F:
     """Let kernels call this method of a NamedTuple. It cannot allocate an array.
 
     A kernel is compiled once for each class that it is given, so the call costs nothing.
-    Methods that share a name must take the same arguments.
     """
     note_source(function)
-    name = function.__name__
-    if name not in _methods:
-        _methods[name] = {}
-
-        @functools.wraps(function)
-        def select(self: Any, *_: Any, **__: Any) -> Any:
-            owner = self.instance_class
-            return _methods[name].get((owner.__module__, owner.__qualname__))
-
-        options = {**_HELPER_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
-        overload_method(types.BaseNamedTuple, name, jit_options=options, strict=False)(select)
-    _methods[name][function.__module__, function.__qualname__.rpartition(".")[0]] = function
+    add_method(helper(function, INLINED))
     return function
 
 

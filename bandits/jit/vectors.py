@@ -15,8 +15,10 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import DTypeLike, NDArray
 
+from bandits.jit import INLINED
+
 LINE_BYTES = 64
-DOUBLES, SHORTS = 8, 32  # in one line
+DOUBLES, SINGLES, SHORTS = 8, 16, 32  # in one line
 _FAST = ["reassoc", "contract"]
 _INDEX = ir.IntType(32)
 
@@ -137,11 +139,14 @@ def filled(_: Any, value: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def total(_: Any, lanes: Any) -> Any:
-    """The sum of lanes of integers."""
+    """The sum of the lanes."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        name = f"llvm.vector.reduce.add.{_suffix(values[0].type)}"
-        return call(builder, name, values[0].type.element, values[0])
+        lane, suffix = values[0].type.element, _suffix(values[0].type)
+        if isinstance(lanes.dtype, types.Float):
+            name = f"llvm.vector.reduce.fadd.{suffix}"
+            return call(builder, name, lane, lane(-0.0), values[0], fastmath=_FAST)
+        return call(builder, f"llvm.vector.reduce.add.{suffix}", lane, values[0])
 
     return lanes.dtype(lanes), build
 
@@ -181,6 +186,16 @@ def shorts(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def singles(_: Any, lanes: Any) -> Any:
+    """Each lane as the nearest 32-bit float."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fptrunc(values[0], context.get_value_type(signature.return_type))
+
+    return Lanes(types.float32, DOUBLES)(Lanes(types.float64)), build
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def pair_products(_: Any, one: Any, other: Any) -> Any:
     """The products of two lines of 16-bit integers, summed in pairs, as 32-bit integers."""
 
@@ -205,7 +220,7 @@ def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
 
         return lanes(lanes, lanes if isinstance(other, Lanes) else lanes.dtype), build
 
-    @overload(operation, {"forceinline": True}, strict=False)  # type: ignore[untyped-decorator]
+    @overload(operation, INLINED, strict=False)  # type: ignore[untyped-decorator]
     def select(lanes: Any, other: Any) -> Any:
         return (lambda lanes, other: combine(lanes, other)) if isinstance(lanes, Lanes) else None
 

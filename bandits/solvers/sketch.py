@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandits.arrays import Indices, Matrix, Offsets, Vector
+from bandits.batch import Sparse
 from bandits.jit import inline, method
 from bandits.jit.vectors import (
     DOUBLES,
@@ -89,34 +90,52 @@ class Sketches(NamedTuple):
                     break
 
     @method
-    def clear_x(self) -> None:
+    def least_drop(self, theta: Vector, inverse: Vector, prior: float) -> float:
+        """If θ is 0: how far below its prior xᵀA⁻¹x surely is, whatever x. Otherwise 0.
+
+        With many arms, most have had a lesson or two and no reward, and this spares reading them.
+        D = prior − A⁻¹ is positive semidefinite, so xᵀDx ≥ (Dx)₀² / D₀₀, and x₀ is 1.
+        """
+        corner = least = prior - inverse[0]
+        for row in range(len(theta)):
+            if theta[row] != 0.0:
+                return 0.0
+            if row:
+                least -= max(inverse[row * (row + 1) // 2], 0.0)
+        return 0.5 * least * least / corner if least > 1e-6 * prior else 0.0  # half, for rounding
+
+    @method
+    def take(
+        self, rows: Sparse, event: int, columns: Indices, logged: int
+    ) -> tuple[int, float, float]:
+        """Make x the event's row, whose features are in these columns, or in none if below 0.
+
+        Returns a count for `read_out`, below 0 if x will not do, and Σx² inside the columns and
+        outside. `logged` is the slot that will be read first, which is seldom in the cache.
+        """
         for at in range(0, len(self.diagonal), SHORTS):
             store(self.x, at, filled(np.int16(0)))
-
-    @method
-    def set_feature(self, column: np.uint64, reads: int) -> int:
-        """Set a feature of x to 1. Takes and returns the number of reads."""
-        self.x[column] = 1
-        store(self.reads, reads, load(self.row_reads, np.uint64(8) * column, 8))
-        return reads + int(np.int64(column // np.uint64(SHORTS))) + 1
-
-    @method
-    def fetch_row(self, slot: int, column: np.uint64) -> None:
-        """Ask for the start of a row ahead of `read_out`. A slot below 0 does no harm."""
-        start = slot * self.entries.shape[1] + self.starts[column]
-        for at in range(0, 4 * SHORTS, SHORTS):
-            prefetch(self.entries, start + min(at, np.int64(column)))
-
-    @method
-    def finish_x(self, reads: int) -> None:
-        """Fill the last group with reads that meet zeros."""
-        for at in range(_GROUP - 1):
+        first, end = rows.starts[event], rows.starts[event + 1]
+        reads, left_out, unseen = _set(self, np.uint64(0), 0), 0, 0
+        for entry in range(np.uint64(first), np.uint64(end)):
+            column, value = columns[np.uint32(rows.features[entry])], rows.values[entry]
+            if value == 1.0 and column >= 0:
+                reads = _set(self, np.uint64(column), reads)
+                start = logged * self.entries.shape[1] + self.starts[np.uint64(column)]
+                for at in range(0, 4 * SHORTS, SHORTS):
+                    prefetch(self.entries, start + min(at, np.int64(column)))
+            elif value == 1.0 or value == 0.0:
+                left_out, unseen = left_out + 1, unseen + int(value)
+            else:
+                return -1, 0.0, 0.0
+        for at in range(_GROUP - 1):  # The last group is filled with reads that meet zeros.
             self.read_offsets[np.uint64(2 * (reads + at) + 1)] = len(self.diagonal)
             self.read_offsets[np.uint64(2 * (reads + at))] = 0
+        return reads, float(1 + end - first - left_out), float(unseen)
 
     @method
-    def read_out(self, slot: int, reads: int, size: int) -> tuple[float, float, float, float]:
-        """θᵀx and xᵀA⁻¹x, each followed by the most that it is off. x has `size` features set."""
+    def read_out(self, slot: int, count: int, square: float) -> tuple[float, float, float, float]:
+        """θᵀx and xᵀA⁻¹x, each followed by the most that it is off. `square` is ‖x‖²."""
         entries, units = self.entries[np.uint64(slot)], self.units[np.uint64(slot)]
         padded = len(self.diagonal)
         theta = diagonal = cross = more = filled(np.int32(0))
@@ -124,15 +143,23 @@ class Sketches(NamedTuple):
             x = load(self.x, at)
             theta = theta + pair_products(load(entries, at), x)
             diagonal = diagonal + pair_products(load(entries, padded + at), x)
-        for read in range(0, reads, _GROUP):
+        for read in range(0, count, _GROUP):
             cross = cross + _read(self, entries, read) + _read(self, entries, read + 1)
             more = more + _read(self, entries, read + 2) + _read(self, entries, read + 3)
         return (
             total(theta) * units[_THETA],
-            _SLIP * size * units[_THETA],
+            _SLIP * square * units[_THETA],
             total(diagonal) * units[_DIAGONAL] + 2.0 * total(cross + more) * units[_CROSS],
-            _SLIP * size * (units[_DIAGONAL] + (size - 1) * units[_CROSS]),
+            _SLIP * square * (units[_DIAGONAL] + (square - 1) * units[_CROSS]),
         )
+
+
+@inline
+def _set(sketches: Sketches, column: np.uint64, reads: int) -> int:
+    """Set a feature of x to 1. Takes and returns the number of reads."""
+    sketches.x[column] = 1
+    store(sketches.reads, reads, load(sketches.row_reads, np.uint64(8) * column, 8))
+    return reads + int(np.int64(column // np.uint64(SHORTS))) + 1
 
 
 @inline

@@ -5,11 +5,14 @@ first is quicker on sparse x. The second stays positive definite whatever the fe
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from bandits.arrays import Vector
 from bandits.jit import index_at, inline, view
+from bandits.jit.vectors import DOUBLES, filled, load, load_first, store
+from bandits.jit.vectors import total as total_of
 from bandits.point import Point
 
 
@@ -40,12 +43,13 @@ def _row_times(row: Vector, x: Point, count: int, dense: bool) -> float:
 @inline
 def quadratic(inverse: Vector, x: Point) -> float:
     """xᵀA⁻¹x."""
-    dense, size, values = x.is_dense(), x.size[0], x.values
-    singly = size if dense else size % 4
-    total = 0.0
+    size, values, total = x.size[0], x.values, 0.0
+    if x.is_dense():
+        return _dense_quadratic(inverse, values, size)
+    singly = size % 4
     for place in range(singly):
         row, value = row_of(inverse, x.columns[place]), values[place]
-        total += value * (2.0 * _row_times(row, x, place, dense) + row[-1] * value)
+        total += value * (2.0 * _row_times(row, x, place, False) + row[-1] * value)
     # Four sparse rows at a time share their loads of x, and wait for memory together.
     for first in range(singly, size, 4):
         i, j = index_at(x.columns, first), index_at(x.columns, first + 1)
@@ -67,29 +71,60 @@ def quadratic(inverse: Vector, x: Point) -> float:
 
 
 @inline
+def _dense_quadratic(inverse: Vector, values: Vector, size: int) -> float:
+    sums, diagonal, start = filled(0.0), 0.0, 0
+    for row in range(size):
+        value = values[row]
+        sums = sums + _products(inverse, start, values, row) * value
+        diagonal += inverse[start + row] * value * value
+        start += row + 1
+    return float(2.0 * total_of(sums) + diagonal)
+
+
+@inline
+def _products(triangle: Vector, start: int, values: Vector, count: int) -> Any:
+    """Lanes that add up to the dot product of `count` entries with as many values."""
+    whole = count & -DOUBLES
+    rest = count - whole
+    sums = load_first(triangle, start + whole, rest) * load_first(values, whole, rest)
+    for at in range(0, whole, DOUBLES):
+        sums = sums + load(triangle, start + at) * load(values, at)
+    return sums
+
+
+@inline
+def _add_scaled(out: Vector, to: int, source: Vector, start: int, count: int, by: float) -> None:
+    whole = count & -DOUBLES
+    for at in range(0, whole, DOUBLES):
+        store(out, to + at, load(out, to + at) + load(source, start + at) * by)
+    for at in range(np.uint64(whole), np.uint64(count)):
+        out[np.uint64(to) + at] += source[np.uint64(start) + at] * by
+
+
+@inline
 def multiply(inverse: Vector, x: Point, out: Vector) -> None:
     """out = A⁻¹x."""
-    dense = x.is_dense()
-    count = 0
+    dense, count, start = x.is_dense(), 0, 0
     for index in range(len(out)):
-        row = row_of(inverse, index)
-        out[index] = _row_times(row, x, count, dense)
+        if dense:
+            out[index] = total_of(_products(inverse, start, x.values, count))
+        else:
+            out[index] = _row_times(inverse[start:], x, count, False)
         if count < x.size[0] and x.columns[count] == index:
-            value = x.values[count]
-            for column in range(index + 1):
-                out[column] += value * row[column]
+            _add_scaled(out, 0, inverse, start, index + 1, x.values[count])
             count += 1
+        start += index + 1
 
 
 @inline
 def subtract_outer(triangle: Vector, u: Vector, scale: float) -> None:
     """triangle −= scale·uuᵀ, over the rows that u covers."""
+    start = 0
     for index in range(len(u)):
         factor = scale * u[index]
         if factor != 0.0:
-            row = row_of(triangle, index)
-            for column in range(index + 1):
-                row[column] -= factor * u[column]
+            _add_scaled(triangle, start, u, 0, index + 1, -factor)
+        start += index + 1
 
 
 @inline

@@ -33,8 +33,8 @@ class Adapter:
         """Whether `replay` can average `predictions`."""
         return True
 
-    def warm_up(self) -> None:
-        """Do what should not count as the policy's runtime."""
+    def warm_up(self, events: Events | None = None) -> None:
+        """Do what should not count as the policy's runtime: before any events, and for these."""
 
     def check_fits(self, arms: int, features: int, arm_features: int) -> None:
         """Raise `UnsuitableError` as soon as it is clear that the policy cannot finish the log."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from bandits import CompiledPolicy, Limits
 from bandits.arrays import Flags, Offsets, Vector
-from bandits.batch import Batch, Replayed, Sparse
+from bandits.batch import Replayed
 from bandits.engine.slate_replay import Lessons
 from bandits.engine.slates import Ranked, Slates
 from replay.adapters.base import Adapter
@@ -42,13 +42,13 @@ class CompiledAdapter(Adapter):
         names = events.feature_names, events.item_ids
         return self.policy.replay_rankings(batch, slates, lessons, first_event, *names)
 
-    def warm_up(self) -> None:
-        """Load the kernels by teaching one event to a stand-in."""
-        zero, key, span = np.zeros(1, np.int32), np.ones(1, np.int64), np.arange(2, dtype=np.int64)
-        row = Sparse(span, zero, np.ones(1))
-        CompiledPolicy(self.policy.settings, 0, Limits()).replay(
-            Batch(key, row, key, row, span, zero, zero, zero, np.ones(1))
-        )
+    def warm_up(self, events: Events | None = None) -> None:
+        """Load the kernels. Which loop replays depends on the events, but the others do not."""
+        if self.learns:
+            stand_in = CompiledPolicy(self.policy.settings, 0, Limits())
+            stand_in.learn({"a": 1.0}, {"id": "a", "features": {"b": 1.0}}, 1.0)
+        if events is not None:
+            self.policy.load_replay(events.batch)
 
     def check_fits(self, arms: int, features: int, arm_features: int) -> None:
         grows = self.learns  # A frozen one takes in no arm and no feature.

@@ -7,6 +7,7 @@ steps ahead of the slowest policy, which keeps memory flat.
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from bandits.errors import InputError, UnsuitableError
@@ -28,7 +29,7 @@ class _Lane:
 class Pipeline:
     def __init__(self, steps: Iterator[Step], runs: Sequence[Run]) -> None:
         self._source = steps
-        self._lanes = [_Lane(run) for run in runs]
+        self._lanes = [_Lane(run, busy=run is runs[-1]) for run in runs]  # see `_warm_up`
         self._steps: dict[int, Step] = {}
         self._read = 0
         self._read_share = 0.0
@@ -39,7 +40,7 @@ class Pipeline:
 
     def run(self, threads: int, tick: Tick) -> None:
         """The calling thread only waits, so that Ctrl-C reaches it at once."""
-        jobs = [self._read_ahead] + [self._score] * min(threads, len(self._lanes))
+        jobs = [self._read_ahead, self._warm_up] + [self._score] * min(threads, len(self._lanes))
         workers = [threading.Thread(target=self._guard, args=(job,), daemon=True) for job in jobs]
         try:
             for worker in workers:
@@ -84,13 +85,22 @@ class Pipeline:
         while True:
             with self._changed:
                 self._wait_for(self._ready)
-                lane = min(self._ready(), key=lambda lane: lane.next)
+                lane = min(reversed(self._ready()), key=lambda lane: lane.next)
                 lane.busy = True
             suitable = self._advance(lane)
             with self._changed:
                 lane.busy, lane.next = False, lane.next + 1
                 if not suitable:
                     self._lanes = [other for other in self._lanes if other is not lane]
+                self._settle()
+
+    def _warm_up(self) -> None:
+        """On a first run, the last policy, often the slowest, compiles while the reader does."""
+        for lane in self._lanes[-1:]:
+            with suppress(InputError):  # It comes again with the first step.
+                lane.run.adapter.warm_up()
+            with self._changed:
+                lane.busy = False
                 self._settle()
 
     def _advance(self, lane: _Lane) -> bool:

@@ -119,7 +119,7 @@ class Run:
             raise UnsuitableError(_ORDER_IS_LOST)
         adapter.check_fits(*whole.extent)
         if whole.first == 0 and not self._plan.ranked:
-            adapter.warm_up()
+            adapter.warm_up(whole.events)
         for start, stop in self._pacer.slices(len(whole)):
             tick(start)
             step = whole.cut(start, stop)

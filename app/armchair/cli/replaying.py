@@ -1,6 +1,7 @@
 """Runs a replay or a sweep for the command line, and writes what was asked for."""
 
 import contextlib
+import itertools
 import json as jsonlib
 import shlex
 import sys
@@ -13,7 +14,7 @@ from armchair.cli.options import checked
 from armchair.cli.table import show
 from bandits.errors import InputError
 from bandits.files import replacing
-from bandits.jit import on_first_compile
+from bandits.jit import on_compile
 from replay.logs.sources.checksums import checksum_ahead
 from replay.logs.sources.paths import find_sources
 from replay.options import Options, Resources, check_output
@@ -21,7 +22,7 @@ from replay.results.ranking import ranking
 from replay.results.verdict import caution
 from replay.wording import printable
 
-_COMPILING = "Compiling for this machine, which can take a minute. Later runs skip this."
+_COMPILING = "{} (first run: compiling loop {})"
 _TRAIN_INSTEAD = (
     "It learned only from the events that it matched, and the estimate is for its whole run, not "
     "for this file. `armchair train LOG -o FILE` learns from every event, and scores its file."
@@ -111,13 +112,17 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
     if not sys.stderr.isatty():
         yield None
         return
-    on_first_compile(lambda: print(_COMPILING, file=sys.stderr))
     from rich import progress
     from rich.console import Console
 
     columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeRemainingColumn()
     with progress.Progress(
-        label, *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+        "{task.description}",
+        *columns,
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
     ) as bar:
-        task = bar.add_task("", total=1.0)
+        task, kernels = bar.add_task(label, total=1.0), itertools.count(1)
+        on_compile(lambda: bar.update(task, description=_COMPILING.format(label, next(kernels))))
         yield lambda share: bar.update(task, completed=share)

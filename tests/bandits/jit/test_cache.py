@@ -6,7 +6,9 @@ import sys
 
 import pytest
 
-from bandits.jit import sources
+from bandits.jit import cache, sources, targets, workers
+
+compiling = []
 
 FILES = {
     "__init__": "",
@@ -42,6 +44,13 @@ def toy(tmp_path, monkeypatch):
     forget()
 
 
+@pytest.fixture(autouse=True)
+def in_this_process(monkeypatch):
+    """A worker would take a second to start."""
+    monkeypatch.setattr(cache, "listeners", [lambda: compiling.append(True)])
+    monkeypatch.setattr(workers._pool, "is_worker", True)
+
+
 def forget():
     for name in [name for name in sys.modules if name.partition(".")[0] == "toy"]:
         del sys.modules[name]
@@ -55,8 +64,9 @@ def run(after_import=lambda: None):
     forget()
     kernel = importlib.import_module("toy.kernels").scaled
     after_import()
+    compiling.clear()
     result = kernel((importlib.import_module("toy.pairs").Pair(5, 7),))
-    return result, not kernel.stats.cache_hits
+    return result, bool(compiling) or not kernel.stats.cache_hits
 
 
 def test_an_edit_to_a_constant_two_imports_away_changes_the_result(toy):
@@ -92,7 +102,30 @@ def test_a_damaged_file_is_compiled_again(toy):
     assert [run(), run()] == [(10, True), (10, False)]
 
 
-@pytest.mark.parametrize("part", ["", ".rebuild", ".reduce"])
+@pytest.mark.parametrize("part", ["", ".check_cachable", ".reduce"])
 def test_kernels_run_uncached_if_numba_changes(toy, monkeypatch, part):
     monkeypatch.setattr(f"numba.core.caching.CompileResultCacheImpl{part}", None)
     assert [run(), run()] == [(10, True), (10, True)]
+
+
+@pytest.mark.slow
+def test_another_process_compiles_unless_its_source_is_newer(toy, monkeypatch):
+    monkeypatch.setattr(workers, "_pool", workers._Pool())
+    assert run() == (10, True)
+    assert not sys.modules["toy.kernels"].scaled.stats.cache_misses
+    # The worker still has the old constant.
+    (toy / "constants.py").write_text("FACTOR = 3")
+    assert run() == (15, True)
+    workers._pool.end_idle()
+
+
+def test_a_wheels_kernel_is_used_only_on_a_cpu_that_it_fits(toy, monkeypatch, tmp_path):
+    run()
+    compiled = next(toy.rglob("*.nbc"))
+    compiled.rename(tmp_path / f"{compiled.name.rsplit('.', 2)[0]}.nbc")
+    monkeypatch.setattr(cache, "fitting", lambda features: tmp_path)
+    assert run() == (10, False)
+    monkeypatch.setattr(cache, "fitting", targets.fitting)
+    assert run() == (10, True)
+    monkeypatch.setattr("llvmlite.binding.get_process_triple", lambda: "x86_64-unknown-linux-gnu")
+    assert targets.target_for("+sse4.2,+avx,-avx2") is None
