@@ -1,9 +1,10 @@
 """Vowpal Wabbit's text formats, with a line for each event or a line for each action."""
 
 import functools
-from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
@@ -13,6 +14,7 @@ from replay.logs.columns import Columns
 from replay.logs.formats.column_types import ColumnTypes
 from replay.logs.formats.table import FixedTable
 from replay.logs.formats.vowpal_actions import NO_LABEL, action_of, kept_apart
+from replay.logs.formats.vowpal_contexts import contexts_in
 from replay.logs.formats.vowpal_lines import (
     Label,
     Line,
@@ -20,6 +22,7 @@ from replay.logs.formats.vowpal_lines import (
     is_evaluated,
     is_shared,
     layout_of,
+    paragraphs,
     split,
     states_probabilities,
 )
@@ -32,14 +35,16 @@ from replay.logs.reading import BadRecord, Reading, quoted
 from replay.logs.sources.source import Source
 from replay.logs.values import Features
 
+T = TypeVar("T")
+
 _CHUNK_ENTRIES = 1 << 17
+_LEADING_LABEL = re.compile(r"\n(-?\d+:[^\s|]+) *")
 
 
 class _Event(NamedTuple):
     line: int
     label: Label  # whose action is the arm's id
     pool: Sequence[str]
-    context: Features
     candidate: str | None = None
 
 
@@ -49,22 +54,8 @@ class _Text(FixedTable):
         self._stated = states_probabilities(source)
         self.parts = tuple(part for part in self.parts if self._stated or part != "propensity")
 
-    @abstractmethod
-    def _events(self, types: ColumnTypes, reading: Reading) -> Iterator[_Event]: ...
-
-    def chunks(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Chunk]:
-        events, entries = [], 0
-        for event in self._events(types, reading):
-            events.append(event)
-            entries += 8 + len(event.pool) + len(event.context)
-            if entries >= _CHUNK_ENTRIES:
-                yield self._chunk(events, columns)
-                events, entries = [], 0
-        if events:
-            yield self._chunk(events, columns)
-
-    def _chunk(self, events: list[_Event], columns: Columns) -> Chunk:
-        lines, labels, pools, contexts, candidates = zip(*events, strict=True)
+    def _chunk(self, events: list[_Event], features: pl.Series, columns: Columns) -> Chunk:
+        lines, labels, pools, candidates = zip(*events, strict=True)
         arms, rewards, propensities = zip(*labels, strict=True)
         roles = {
             "arm": texts(arms),
@@ -72,7 +63,6 @@ class _Text(FixedTable):
             "propensity": propensities,
             "pool": objects(pools),
         }
-        features = column_of(sparse_of(contexts, names := Names()), list(names))
         frame = pl.DataFrame({role: cells for role, cells in roles.items() if role in self.parts})
         own = pl.DataFrame({key: texts(candidates, pl.String) for key in columns.own})
         return Chunk(self.source, np.array(lines), frame, [ContextColumn("", features)], own)
@@ -97,7 +87,14 @@ class SingleLine(_Text):
     def needs_survey(self, columns: Columns) -> bool:
         return True
 
-    def _events(self, types: ColumnTypes, reading: Reading) -> Iterator[_Event]:
+    def chunks(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Chunk]:
+        found = self._events(types, reading)
+        for batch in _batched(found, lambda each: 8 + len(each[0].pool) + len(each[1])):
+            events, contexts = zip(*batch, strict=True)
+            features = column_of(sparse_of(contexts, names := Names()), list(names))
+            yield self._chunk(list(events), features, columns)
+
+    def _events(self, types: ColumnTypes, reading: Reading) -> Iterator[tuple[_Event, Features]]:
         every = list(map(str, range(1, types.largest_action + 1)))
         for number, text in reading.lines(self.source):
             try:
@@ -109,7 +106,7 @@ class SingleLine(_Text):
                     label = line.label._replace(action=str(int(line.label.action)))
                     is_listed = len(actions) > 1 and not self.choices
                     pool = list(map(str, actions)) if is_listed else every
-                    yield _Event(number, label, pool, features_in(line.features), str(actions[0]))
+                    yield _Event(number, label, pool, str(actions[0])), features_in(line.features)
                 elif max(actions) > types.largest_action:
                     features_in(line.features)  # A bad line adds no action.
                     types.largest_action = max(actions)
@@ -126,28 +123,58 @@ class MultiLine(_Text):
     def recognises(cls, source: Source) -> bool:
         return layout_of(source) == "multi"
 
-    def _events(self, types: ColumnTypes, reading: Reading) -> Iterator[_Event]:
-        read = functools.lru_cache(1 << 14)(
-            self._action_in
-        )  # Most lines come again in the next event.
-        for first, lines in _paragraphs(self.source, reading):
-            if event := self._event(first, lines, read, reading):
-                yield event
+    def chunks(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Chunk]:
+        # Most lines, and most pools, come again in the next event.
+        self._read = functools.lru_cache(1 << 14)(self._action_in)
+        self._label = functools.lru_cache(1 << 10)(self._label_in)
+        self._pool = functools.lru_cache(64)(functools.partial(self._pool_in, reading))
+        for batch in _batched(
+            paragraphs(self.source, reading), lambda each: 4 + len(each[1]) // 32
+        ):
+            parts = [_shared_and_actions(*each) for each in batch]
+            features, faults = contexts_in([shared for shared, _, _ in parts])
+            events, rows = [], []
+            for row, ((first, _), (_, start, actions)) in enumerate(zip(batch, parts, strict=True)):
+                if row in faults:
+                    reading.bad(self.source, first, faults[row])
+                elif event := self._usual_event(first, actions) or self._event(
+                    first, start, actions, reading
+                ):
+                    events.append(event)
+                    rows.append(row)
+            if events:
+                yield self._chunk(
+                    events, features[rows] if len(rows) < len(batch) else features, columns
+                )
 
-    def _event(
-        self,
-        first: int,
-        lines: list[str],
-        read: Callable[[str], tuple[Arm, Label | None]],
-        reading: Reading,
-    ) -> _Event | None:
+    def _usual_event(self, first: int, actions: str) -> _Event | None:
+        """One whose actions, but for a label at the start of one, are sound and have no other."""
+        if not (found := _LEADING_LABEL.search(actions)):
+            return None
+        start, end = found.span()
+        label, pool = self._label(found[1]), self._pool(actions[: start + 1] + actions[end:])
+        if label is None or pool is None:
+            return None
+        return _Event(first, Label(pool[actions.count("\n", 0, start)].id, *label[1:]), pool)
+
+    def _label_in(self, word: str) -> Label | None:
+        with suppress(BadRecord):
+            return split(f"{word} |", self._stated).label
+        return None
+
+    def _pool_in(self, reading: Reading, actions: str) -> list[Arm] | None:
+        with suppress(BadRecord):
+            arms, labels = zip(*map(self._read, _lines_of(actions)), strict=True)
+            return None if any(labels) else kept_apart(arms, reading)
+        return None
+
+    def _event(self, first: int, start: int, text: str, reading: Reading) -> _Event | None:
+        """Any event, line by line. Its actions begin on line `start`."""
         actions: list[Arm] = []
-        label, chosen, shared = None, 0, is_shared(lines[0])
-        number = first
+        label, chosen, number = None, 0, first
         try:
-            context = features_in(lines[0].partition("|")[2]) if shared else {}
-            for number in range(first + shared, first + len(lines)):
-                action, found = read(lines[number - first])
+            for number, line in enumerate(_lines_of(text), start):  # noqa: B007
+                action, found = self._read(line)
                 if found and label:
                     raise BadRecord(
                         "the event has a second label; events need a blank line between"
@@ -163,7 +190,7 @@ class MultiLine(_Text):
         if label is None:
             reading.skip(self.source, first, NO_LABEL)
             return None
-        return _Event(first, label._replace(action=pool[chosen].id), pool, context)
+        return _Event(first, label._replace(action=pool[chosen].id), pool)
 
     def _action_in(self, text: str) -> tuple[Arm, Label | None]:
         line = split(text, self._stated)
@@ -173,19 +200,28 @@ class MultiLine(_Text):
         return action_of(tag, features_in(line.features), self.options.arm_id), line.label
 
 
-def _paragraphs(source: Source, reading: Reading) -> Iterator[tuple[int, list[str]]]:
-    """The lines of each event, with the number of the first. Past the limit, lines are dropped."""
-    first, lines = 0, list[str]()
-    for number, line in reading.lines(source):
-        # A shared line starts an event, also where files were joined with no blank line between.
-        if lines and (not line or (line[0] == "s" and is_shared(line))):
-            yield first, lines
-            lines = []
-        if line and len(lines) <= MAX_POOL + 1:
-            first = first if lines else number
-            lines.append(line)
-    if lines:
-        yield first, lines
+def _shared_and_actions(first: int, paragraph: str) -> tuple[str, int, str]:
+    """The shared features, the line where the actions start, and each after a line feed."""
+    head, feed, rest = paragraph.partition("\n")
+    if is_shared(head := head.strip()):
+        return head.partition("|")[2], first + 1, feed + rest
+    return "", first, f"\n{paragraph}"
+
+
+def _lines_of(actions: str) -> Iterator[str]:
+    return map(str.strip, actions.split("\n")[1:])
+
+
+def _batched(things: Iterable[T], entries_of: Callable[[T], int]) -> Iterator[list[T]]:
+    batch, entries = [], 0
+    for thing in things:
+        batch.append(thing)
+        entries += entries_of(thing)
+        if entries >= _CHUNK_ENTRIES:
+            yield batch
+            batch, entries = [], 0
+    if batch:
+        yield batch
 
 
 def _actions(line: Line) -> list[int]:
