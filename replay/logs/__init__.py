@@ -12,13 +12,13 @@ if TYPE_CHECKING:
     from replay.logs.options import ReadOptions
     from replay.logs.previews import Preview, preview
     from replay.logs.scanning import scan
-    from replay.logs.sources.source import File
+    from replay.logs.sources.file import File
 
 __all__ = ["File", "Log", "Preview", "ReadOptions", "open_log", "preview", "scan"]
 
 # Imported on first use: `armchair --help` needs the options without waiting for the readers.
 _HOMES = {
-    "File": "sources.source",
+    "File": "sources.file",
     "Log": "log",
     "Preview": "previews",
     "ReadOptions": "options",

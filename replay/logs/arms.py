@@ -18,7 +18,8 @@ from replay.logs.hints import lookalikes
 from replay.logs.limits import MAX_POOL
 from replay.logs.options import ReadOptions
 from replay.logs.reading import Reading, quoted
-from replay.logs.sources.source import File, Source
+from replay.logs.sources.file import as_file
+from replay.logs.sources.source import Source
 from replay.logs.values import GAPS, NO_FEATURES, Features, as_id
 
 _TOTALS = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|totale|suma|итого|合计|合計", re.I)
@@ -26,7 +27,7 @@ _TOTALS = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|totale|suma|итог�
 
 def table_of_arms(log: Detected) -> Source | None:
     path = log.options.arm_features or log.convention.arm_features_beside(list(log.classes))
-    return None if path is None else Source(File(path), log.options.encoding)
+    return None if path is None else Source(as_file(path), log.options.encoding)
 
 
 class ArmSurvey:

@@ -11,6 +11,7 @@ from replay.logs.formats.converted import KEY, VERSION, Summary
 from replay.logs.keywords import Sources
 from replay.logs.options import COLUMN_OPTIONS, ReadOptions
 from replay.logs.scanning import Scan
+from replay.logs.sources.file import as_file
 from replay.logs.values import whole
 
 _ROW_GROUP_BYTES = 16 << 20  # unpacked, which is what a reader has to hold
@@ -21,10 +22,8 @@ def convert(
 ) -> Summary:
     """The file appears whole, or not at all."""
     scan, output = Scan(sources, options or ReadOptions()), Path(output)
-    inputs = [
-        *scan.log.files,
-        *filter(None, [scan.log.options.arm_features, scan.log.options.join]),
-    ]
+    tables = filter(None, [scan.log.options.arm_features, scan.log.options.join])
+    inputs = [*scan.log.files, *(Path(as_file(table).path) for table in tables)]
     if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
         raise InputError(f"{output} is one of the files to convert. Choose another name.")
     next(scan.log.batches())  # A log with no event is refused.

@@ -5,6 +5,7 @@ import pkgutil
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, cast
 
 from bandits.errors import InputError
@@ -19,6 +20,7 @@ from replay.logs.guesses import Guesses
 from replay.logs.options import ReadOptions
 from replay.logs.reading import quoted
 from replay.logs.sources.data_frames import FrameSource, is_frame
+from replay.logs.sources.file import as_file
 from replay.logs.sources.paths import find_sources
 from replay.logs.sources.source import Source
 
@@ -191,7 +193,7 @@ def _is_empty(source: Source) -> bool:
 
 def _is_no_log(source: Source, options: ReadOptions) -> bool:
     if any(
-        path and path.resolve() == source.path.resolve()
+        path and Path(as_file(path).path).resolve() == source.path.resolve()
         for path in (options.arm_features, options.join)
     ):
         return True

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, Protocol, TypeAlias, TypedDict
 
 from replay.events import Events
-from replay.logs.sources.source import File
+from replay.logs.sources.file import File
 
 FilePath: TypeAlias = str | os.PathLike[str]
 

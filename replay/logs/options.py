@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, InstanceOf, PlainSerializer, field_validator
 from pydantic.fields import FieldInfo
 
 from replay.logs.format_list import FORMATS
+from replay.logs.sources.file import File
 
 # Those that say what a table's columns mean, which a converted log has settled.
 COLUMN_OPTIONS = (
@@ -35,7 +36,11 @@ def metavar(field: FieldInfo) -> str | None:
 Column = Annotated[str | None, Metavar("COL")]
 Columns = Annotated[tuple[str, ...], Metavar("COL")]
 Name = Annotated[str | None, Metavar("NAME")]
-TableFile = Annotated[Path | None, Metavar("FILE")]
+TableFile = Annotated[
+    Path | InstanceOf[File] | None,
+    Metavar("FILE"),
+    PlainSerializer(str, when_used="json-unless-none"),
+]
 
 
 class ReadOptions(BaseModel):

@@ -84,7 +84,7 @@ def _run(config: Config, job: Job, folder: Path, progress: Callable[[float], Non
     shown = dict(options)
     for option, log in asked.files.items():
         table = logs.fetch(database, config, log, folder)
-        options[option], shown[option] = table.path, table.name
+        options[option], shown[option] = table, table.name
     database.close()
 
     outputs = folder / OUTPUTS

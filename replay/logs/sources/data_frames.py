@@ -4,7 +4,8 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from bandits.errors import InputError
-from replay.logs.sources.source import File, Source
+from replay.logs.sources.file import File
+from replay.logs.sources.source import Source
 
 if TYPE_CHECKING:
     import polars as pl

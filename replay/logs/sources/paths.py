@@ -9,7 +9,8 @@ from typing import BinaryIO
 
 from bandits.errors import InputError
 from replay.logs.sources.data_frames import FrameSource, is_frame
-from replay.logs.sources.source import File, Source, partitions_in, temporary_copy
+from replay.logs.sources.file import File
+from replay.logs.sources.source import Source, partitions_in, temporary_copy
 
 
 def find_sources(locations: Iterable[object], encoding: str | None) -> list[Source]:

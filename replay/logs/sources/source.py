@@ -1,12 +1,10 @@
 """One file of a log, and its text in blocks of whole lines."""
 
 import io
-import os
 import tempfile
 import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -17,21 +15,13 @@ import numpy as np
 from bandits.arrays import Bytes
 from bandits.errors import InputError
 from replay.logs.limits import MAX_LINE_BYTES
+from replay.logs.sources.file import File
 from replay.logs.sources.text import Warn, as_utf8, mend
 from replay.logs.sources.unpack import Unpacked
 
 BLOCK_BYTES = 4 << 20
 HEAD_BYTES = 1 << 18
 PADDING = 64  # bytes after a block that a kernel may load
-
-
-@dataclass(frozen=True)
-class File:
-    """Exactly this file: its path is never taken for a glob, a folder or standard input."""
-
-    path: str | os.PathLike[str]
-    name: str | None = None  # what messages call it
-    max_bytes: int | None = None  # the most that it may unpack to
 
 
 class Source:

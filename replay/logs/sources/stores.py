@@ -10,7 +10,8 @@ import polars as pl
 
 from bandits.errors import InputError
 from replay.logs.sources.data_frames import FrameSource
-from replay.logs.sources.source import File, Source, partitions_in
+from replay.logs.sources.file import File
+from replay.logs.sources.source import Source, partitions_in
 
 _FAILURES = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 

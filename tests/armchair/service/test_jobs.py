@@ -151,6 +151,10 @@ def test_a_failed_job_names_the_upload_and_the_cause(serving):
         assert job_in(client, bad_job)["error"].startswith("day3.csv, line 22")
         assert "larger than the limit" in job_in(client, bomb_job)["error"]
         ok(client.get(f"/v1/replays/{bad_job}/report"), 409)
+        log = upload(client, table(20))
+        for second in ({"join": bomb, "on": "device"}, {"arm_features": bomb}):
+            error = job_in(client, submit(client, logs=[log], policies=["ucb"], **second))["error"]
+            assert error.startswith("big.gz") and "larger than the limit" in error
 
 
 def test_the_queue_is_bounded_and_jobs_can_be_cancelled(serving, store):
