@@ -117,15 +117,22 @@ class Guesses:
             self._free.remove(best)
         return best
 
+    @property
+    def why_no_log(self) -> str | None:
+        """Why no choice of columns will do."""
+        if not self._per_arm:
+            return None
+        return (
+            f"Columns such as {' and '.join(self._per_arm[:2])} seem to hold every arm's "
+            "reward. Where all are known, no replay is needed: compare their means. To make a "
+            "log from them, draw one arm at random for each row, and keep only that arm and "
+            "its reward."
+        )
+
     def advice(self, locations: Sequence[str], given: dict[str, Any]) -> str:
         """What to do next. `given` has the options that the user gave."""
-        if self._per_arm:
-            return (
-                f"Columns such as {' and '.join(self._per_arm[:2])} seem to hold every arm's "
-                "reward. Where all are known, no replay is needed: compare their means. To make a "
-                "log from them, draw one arm at random for each row, and keep only that arm and "
-                "its reward."
-            )
+        if self.why_no_log:
+            return self.why_no_log
         if not self._has_reward:
             return "If rewards are in a second table, add: --join FILE --on KEY --default-reward 0"
         if not self._has_arm:

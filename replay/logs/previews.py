@@ -29,6 +29,7 @@ class Preview:
     choices: list[str] = field(default_factory=list)  # other columns that seem to name arms
     problem: str | None = None  # why the log cannot be read with these options
     guesses: dict[str, Any] = field(default_factory=dict)  # options that would probably mend it
+    doubt: str | None = None  # why it seems to be no log at all
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -66,10 +67,15 @@ def _choosable(format: str, table: Table, count: int) -> Preview:
     others = [name for name in names if name not in {*known.values(), *context}]
     rows = [[_text(row[name]) for name in names] for row in sample[:count]]
     choices = _naming_arms(sample, known, others)
-    guesses = {} if roles["arm"] and roles["reward"] else Guesses(sample, known).options
-    if guesses and table.lacks_header:
-        guesses = {"no_header": True}
-    return Preview(format, True, names, rows, roles, context, choices, problem, guesses)
+    guesses: dict[str, Any] = {}
+    doubt = None
+    if not (roles["arm"] and roles["reward"]):
+        guessed = Guesses(sample, known)
+        if guessed.options and table.lacks_header:
+            guesses = {"no_header": True}
+        elif not (doubt := guessed.why_no_log):
+            guesses = guessed.options
+    return Preview(format, True, names, rows, roles, context, choices, problem, guesses, doubt)
 
 
 def _naming_arms(

@@ -5,12 +5,13 @@ from functools import partial
 from typing import Any
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from replay.wording import counted, figure, printable, span
 
 _LONGEST_NAME, _LONGEST_TOOLTIP = 80, 400
 NOTHING = "–"
+FLAG = re.compile(r"(?<![\w-])--[a-z]{2,12}(?:-[a-z]{1,12})?\b")
 
 
 def environment(*packages: str) -> Environment:
@@ -50,9 +51,14 @@ def clipped(text: str, most: int = _LONGEST_NAME) -> str:
     return text if len(text) <= most else f"{text[:half]}…{text[-half:]}"
 
 
-def prose(text: str) -> str:
-    """A sentence that quotes users' names, with the long ones clipped."""
-    return clipped(re.sub(r"\S+", lambda word: clipped(word[0]), text), 1500)
+def prose(text: str) -> Markup:
+    """A sentence that quotes users' names, with the long ones clipped. No flag is split in two.
+
+    >>> print(prose("Name <it> with --on."))
+    Name &lt;it&gt; with <span class="flag">--on</span>.
+    """
+    text = clipped(re.sub(r"\S+", lambda word: clipped(word[0]), text), 1500)
+    return Markup(FLAG.sub(r'<span class="flag">\g<0></span>', str(escape(printable(text)))))
 
 
 def name(text: str) -> Markup:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from armchair.console.history import metric_of
 from armchair.service.shapes import ChallengerState
 from replay.report.charts import Axis, Tick
 from replay.wording import figure
@@ -19,8 +20,8 @@ class Comparison(NamedTuple):
 def comparison(trial: ChallengerState | None, metric: str) -> Comparison | None:
     if trial is None:
         return None
-    if not all(0 <= (side.ctr or 0) <= 1 for side in (trial.incumbent, trial.challenger)):
-        metric = "mean reward"
+    if metric == "CTR":
+        metric = metric_of([trial.incumbent.ctr, trial.challenger.ctr])
     unit = " points" if metric == "CTR" else ""
 
     def amount(value: float) -> str:

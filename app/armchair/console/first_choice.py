@@ -12,21 +12,28 @@ from bandits import spec
 
 _LONGEST_COMMAND = 2000
 # It is not JSON, so it is refused until it has been filled in.
-_TO_FILL_IN = '{"context": {YOUR_FEATURES}, "arms": [YOUR_ARMS]}'
+_TO_FILL_IN = '{"context": {YOUR_FEATURES}, "arms": [YOUR_ARMS]%s}'
 
 
 class Example(NamedTuple):
     context: Any
     arms: list[Any]
+    places: int | None = None  # of a ranking
+
+    @property
+    def ranks(self) -> bool:
+        return (self.places or 1) > 1
 
     def fields(self) -> Fields:
         """What the form for trying a choice holds at first."""
         listed = "\n".join(self.arms) if all(map(_fits_a_line, self.arms)) else _json(self.arms)
-        return Fields(context=[_json(self.context)], arms=[listed])
+        return Fields(context=[_json(self.context)], arms=[listed], count=[str(self.places or "")])
 
     def for_shell(self) -> str:
-        body = json.dumps(self._asdict())
-        return shlex.quote(body if self.arms and len(body) <= _LONGEST_COMMAND else _TO_FILL_IN)
+        count = {"count": self.places} if self.places else {}
+        body = json.dumps({"context": self.context, "arms": self.arms, **count})
+        blank = _TO_FILL_IN % (f', "count": {self.places}' if self.places else "")
+        return shlex.quote(body if self.arms and len(body) <= _LONGEST_COMMAND else blank)
 
 
 async def example_for(service: Service, policy: PolicyState, job_id: str) -> Example:

@@ -20,7 +20,14 @@ class History(NamedTuple):
     marks: list[Tick]  # where changes were made
 
 
-def history(periods: Sequence[Period], changes: Sequence[datetime] = ()) -> History | None:
+def metric_of(means: Sequence[float | None], ranks: bool = False) -> str:
+    """A ranking's reward is a sum over its places, and so is no rate."""
+    return "CTR" if not ranks and all(0 <= (mean or 0) <= 1 for mean in means) else "mean reward"
+
+
+def history(
+    periods: Sequence[Period], changes: Sequence[datetime] = (), ranks: bool = False
+) -> History | None:
     """`changes` are all of the policy's, oldest first. They are numbered from 1."""
     if not any(period.decisions for period in periods):  # A challenger has only lessons.
         return None
@@ -35,13 +42,15 @@ def history(periods: Sequence[Period], changes: Sequence[datetime] = ()) -> Hist
     decisions = [sum(period.decisions for period in group) for group in merged]
     means = [_mean_reward(group) for group in merged]
     known = [mean for mean in means if mean is not None]
-    metric = "CTR" if all(0 <= mean <= 1 for mean in known) else "mean reward"
+    metric = metric_of(known, ranks)
 
     x = Axis(-0.5, count - 0.5)
     long = step * count > timedelta(days=3)
     style = "%d %b" if long else "%H:%M" if step * count <= timedelta(days=1) else "%a %H:%M"
     places = sorted({0, (count - 1) // 2, count - 1})
-    x = x._replace(ticks=[Tick(x.at(at), (first + at * step).strftime(style)) for at in places])
+    # A period's point is at its middle, and its label at its start.
+    ticks = [Tick(x.at(at - 0.5), (first + at * step).strftime(style)) for at in places]
+    x = x._replace(ticks=ticks)
 
     def chart(name: str, values: Sequence[float | None], y: Axis) -> Chart:
         return line_chart(x, y, [Series(name, "line-1", list(enumerate(values)))])
@@ -56,13 +65,13 @@ def history(periods: Sequence[Period], changes: Sequence[datetime] = ()) -> Hist
 
 
 def _marks(places: Sequence[float]) -> list[Tick]:
-    """Changes that are close share a label.
+    """Changes that are close share a label. The first, the policy's start, needs no mark.
 
-    >>> [mark.label for mark in _marks([-5, 10, 12, 60, 101])]
+    >>> [mark.label for mark in _marks([5, 10, 12, 60, 101])]
     ['2–3', '', '4']
     """
     groups: list[list[tuple[int, float]]] = []
-    for number, place in enumerate(places, 1):
+    for number, place in enumerate(places[1:], 2):
         if 0 <= place <= 100:
             if not groups or place - groups[-1][0][1] > _MARK_GAP:
                 groups.append([])

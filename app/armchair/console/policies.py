@@ -3,6 +3,7 @@
 from typing import Any
 
 from fastapi import Request, Response
+from pydantic import BaseModel, Field
 
 from armchair.api import problems
 from armchair.api.bodies import parse_json
@@ -12,14 +13,19 @@ from armchair.console import settings_form
 from armchair.console.comparison import comparison
 from armchair.console.first_choice import example_for
 from armchair.console.glance import glance
-from armchair.console.history import history
+from armchair.console.history import history, metric_of
 from armchair.console.pages import Fields, Posted, go, link, page, page_router, paged
 from armchair.service import Service
 from armchair.service.logs import POLICY_PREFIX
 from armchair.service.shapes import JobRequest
+from armchair.service.split import Layout
 from armchair.store import clock
 
 router = page_router()
+
+
+class _Places(BaseModel):
+    count: int | None = Field(None, ge=1)
 
 
 @router.get("/console/policies")
@@ -28,10 +34,13 @@ async def policy_list(request: Request, service: TheService, skip: Offset = 0) -
     cards = []
     for policy in policies:
         periods = await service.policies.history(policy.name)
-        versus = comparison(await service.challengers.find(policy.name), "CTR")
+        example = await example_for(service, policy, "")
+        charts = history(periods, ranks=example.ranks)
+        trial = await service.challengers.find(policy.name)
+        versus = comparison(trial, charts.metric if charts else "CTR")
         challenging = service.challengers.challenged_by(policy.name)
         answer = glance(policy, versus, challenging, periods, clock.to_datetime(clock.now()))
-        cards.append((policy, history(periods), answer))
+        cards.append((policy, charts, answer))
     return await page(request, "policies.html", cards=cards, more=more)
 
 
@@ -47,11 +56,14 @@ async def policy_page(
 async def try_policy(request: Request, name: str, fields: Posted, service: TheService) -> Response:
     """Choose an arm or, if the form has a reward, report it for the last choice."""
     try:
-        if reward := fields.one("reward"):
-            await service.decisions.reward(fields.one("event_id"), float(reward == "1"))
+        if fields.one("reward"):
+            for arm, clicked in _clicks(fields).items():
+                await service.decisions.reward(fields.one("event_id"), float(clicked), arm=arm)
             return await show(request, service, name, fields, rewarded=True)
         context = parse_json((fields.one("context").strip() or "null").encode(), "context")
-        choice = await service.decisions.choose(name, context, _arms(fields))
+        count = _Places(**fields.filled("count")).count
+        layout = Layout(count) if count else None
+        choice = await service.decisions.choose(name, context, _arms(fields), layout=layout)
     except problems.EXPECTED as fault:
         return await show(request, service, name, fields, fault)
     return await show(request, service, name, fields, choice=choice)
@@ -67,6 +79,13 @@ async def evaluate_own_log(name: str, service: TheService) -> Response:
 async def delete_live_policy(name: str, service: TheService) -> Response:
     await service.policies.delete(name)
     return go(link("policies"))
+
+
+def _clicks(fields: Fields) -> dict[str | None, bool]:
+    """By arm, for a ranking."""
+    if shown := fields.many("shown"):
+        return {arm: arm in fields.many("clicked") for arm in shown}
+    return {None: fields.one("reward") == "1"}
 
 
 def _arms(fields: Fields) -> list[Any]:
@@ -87,10 +106,11 @@ async def show(
     trial = await service.challengers.find(name)  # It may end the trial, and so comes first.
     policy, periods = await service.policies.get(name), await service.policies.history(name)
     changes = await service.policies.changes(name)
-    charts = history(periods, [change.time for change in changes])
-    metric = charts.metric if charts else "CTR"
-    versus, challenging = comparison(trial, metric), service.challengers.challenged_by(name)
     example = await example_for(service, policy, job)
+    charts = history(periods, [change.time for change in changes], example.ranks)
+    metric = charts.metric if charts else metric_of([], example.ranks)
+    arms = await service.policies.arms(name)
+    versus, challenging = comparison(trial, metric), service.challengers.challenged_by(name)
     usual = example.fields() | settings_form.fields_of(policy) | {"share": ["10"]}
     return await page(
         request,
@@ -103,7 +123,9 @@ async def show(
         versus=versus,
         challenging=challenging,
         rivals=[other for other in service.policies.names() if other != name],
-        arms=await service.policies.arms(name),
+        arms=arms,
+        arm_metric=metric_of([arm.ctr for arm in arms]),
+        ranks=example.ranks,
         changes=[*enumerate(changes, 1)][::-1],
         versions=(await service.versions.all(name))[::-1],
         tunable=settings_form.tunable(policy),

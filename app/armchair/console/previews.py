@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import re
 import tempfile
 from pathlib import Path
@@ -33,23 +34,27 @@ async def preview_of(
         return None
     with tempfile.TemporaryDirectory(prefix="armchair-preview-") as folder:
         file = await service.logs.fetch(log_id, Path(folder))
-        partner = (await service.logs.fetch(join, Path(folder))).path if join else None
+        partner = await service.logs.fetch(join, Path(folder)) if join else None
         reading = ReadOptions(**options | {"join": partner})
         return await asyncio.to_thread(preview, file, reading, _ROWS)
 
 
 async def pair_up(service: Service, fields: Fields) -> None:
-    """Two files with a key in common and other columns each are a log and a table to join."""
-    if len(fields.many("log")) != 2:
+    """Of two tables, one that lacks the other's arm is no more of the log, but a table to join."""
+    ids = fields.many("log")
+    if len(ids) != 2:
         return
-    logs = [await service.logs.get(each) for each in fields.many("log")]
-    larger, smaller = sorted(logs, key=lambda each: -each.bytes)
     with contextlib.suppress(InputError):
-        log, other = [await preview_of(service, each.id, {}) for each in (larger, smaller)]
-        if log and other and _shared_keys(log, other):
-            arm = log.roles.get("arm") or log.guesses.get("arm")
-            if arm not in other.columns and set(other.columns) - set(log.columns):
-                fields |= {"log": [larger.id], "join": [smaller.id]}
+        seen = {each: await preview_of(service, each, {}) for each in ids}
+        tables = {each: table for each, table in seen.items() if table and table.choosable}
+        if len(tables) < 2:
+            return
+        sizes = {each: (await service.logs.get(each)).bytes for each in ids}
+        for log, other in itertools.permutations(sorted(ids, key=lambda each: -sizes[each])):
+            arm, theirs = _role(tables[log], "arm"), tables[other]
+            if arm and arm not in theirs.columns and not theirs.roles["arm"]:
+                fields |= {"log": [log], "join": [other]}
+                return
 
 
 async def look_and_guess(service: Service, fields: Fields) -> Look:
@@ -69,11 +74,31 @@ async def look_and_guess(service: Service, fields: Fields) -> Look:
         fields["on"] = [",".join(_shared_keys(log, partner))]
     if partner and fields.filled("on"):
         log = await preview_of(service, log_id, fields.filled(*DECODING, "on"), join) or log
-        reward = partner.roles.get("reward") or partner.guesses.get("reward")
-        if reward and not own.roles.get("reward"):
+        if (reward := _role(partner, "reward")) and not own.roles.get("reward"):
             guesses = guesses | {"reward": reward, "default_reward": 0}
     _fill_in(fields, guesses, log.columns)
     return Look(log, partner, frozenset(log.columns) - {*own.columns}, fields != before)
+
+
+def advice(look: Look, fields: Fields) -> str | None:
+    """What is still missing, after the guesses."""
+    if look.log is None or not look.log.choosable:
+        return None
+    if look.partner and not fields.filled("on"):
+        return (
+            "Name the key of the two tables with --on, under “More options”, and refresh the "
+            "preview. If its columns differ in name, write both: OURS=THEIRS."
+        )
+    if look.log.roles["reward"] or fields.filled("reward", "cost"):
+        return None
+    return look.log.doubt or (
+        "No column looks like a reward. If rewards are in a second table, upload both files "
+        "together, or choose that one with --join, under “More options”."
+    )
+
+
+def _role(table: Preview, role: str) -> str | None:
+    return table.roles.get(role) or table.guesses.get(role)
 
 
 def _shared_keys(log: Preview, other: Preview) -> list[str]:

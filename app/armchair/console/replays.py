@@ -85,7 +85,7 @@ async def _show(
         return await page(request, "problem.html", error=cause)
     try:
         form = setup.fields_of(job.request)
-        return await setup.show_form(request, service, form, unfold=bool(job.error), error=cause)
+        return await setup.show_form(request, service, form, error=cause)
     except NotFound:
         return await page(request, "problem.html", error=f"{cause} Its log has since been deleted.")
 

@@ -1,5 +1,6 @@
 """The form that starts a replay: the log's columns, and the policies to try."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from fastapi import Request, Response
@@ -13,8 +14,10 @@ from armchair.service import Service
 from armchair.service.shapes import FILE_OPTIONS, JobRequest
 from bandits.errors import InputError
 from replay.adapters.candidates import COLUMN, DEFAULTS
+from replay.faults import flag
 from replay.logs import ReadOptions
 from replay.options import Options
+from replay.report.templating import FLAG
 from replay.training.options import REPLAY_ONLY, TrainOptions
 
 router = page_router()
@@ -38,8 +41,8 @@ async def new_replay(request: Request, service: TheService, like: str = "") -> R
     if like:
         job = await service.replays.get(like)
         checks = job.result.get("assumptions", []) if job.result else []
-        needs_repair = any(check["status"] == "failed" for check in checks)
-        return await show_form(request, service, fields_of(job.request), unfold=needs_repair)
+        failed = [check for check in checks if check["status"] == "failed"]
+        return await show_form(request, service, fields_of(job.request), failed=failed)
     fields = Fields.of(request.query_params.multi_items())
     fields.setdefault("policy", list(DEFAULTS))
     await previews.pair_up(service, fields)
@@ -58,7 +61,7 @@ async def start_replay(request: Request, fields: Posted, service: TheService) ->
             raise InputError(found.problem)
         job = await service.replays.submit(wanted)
     except problems.EXPECTED as fault:
-        return await show_form(request, service, fields, fault, unfold=True)
+        return await show_form(request, service, fields, fault)
     return go(link("replays", job.id))
 
 
@@ -67,9 +70,10 @@ async def show_form(
     service: Service,
     fields: Fields,
     fault: Exception | None = None,
-    unfold: bool = False,
+    failed: Sequence[dict[str, str]] = (),
     **more: Any,
 ) -> Response:
+    """The boxes stand out that a message names: the fault, an `error`, or a check that `failed`."""
     logs = [await service.logs.get(log) for log in fields.many("log") or [""]]
     look, unreadable = previews.Look(), None
     try:
@@ -86,6 +90,11 @@ async def show_form(
         (log.id, log.name) for log in await service.logs.all(_MOST_IN_A_MENU) if log not in logs
     ]
     columns = found.columns if found and found.choosable else None
+    advice = previews.advice(look, fields)
+    messages = [explained(fault)[1] if fault else more.get("error"), unreadable, advice]
+    messages += [check["text"] for check in failed]
+    named = set(FLAG.findall(" ".join(filter(None, messages))))
+    is_asked_for = named & set(map(flag, boxes.FURTHER))
     return await page(
         request,
         "setup.html",
@@ -98,10 +107,13 @@ async def show_form(
         partner_name=dict(tables).get(fields.one("join"), ""),
         guessed=look.guessed,
         unreadable=unreadable,
+        advice=advice,
+        failed=failed,
+        named=named,
         offered=offered,
         where=boxes.box("where", columns, tables),
         further=boxes.further(columns, tables),
-        further_open=bool(unfold or unreadable or fields.filled(*boxes.FURTHER)),
+        further_open=bool(is_asked_for or unreadable or fields.filled(*boxes.FURTHER)),
         **more,
     )
 

@@ -157,12 +157,12 @@ class Policies:
         challenged = [each.id for each in records if each.trial and each.trial.challenger_id == own]
         return await self._store.read(statistics.features, [own, *challenged])
 
-    async def latest_request(self, name: str) -> tuple[Any, list[Any]] | None:
-        """The context and the arms of the policy's latest decision."""
+    async def latest_request(self, name: str) -> tuple[Any, list[Any], int | None] | None:
+        """The context, the arms and any `count` of the policy's latest decision."""
         live = await self._registry.current(name)
         event = await self._store.read(events.newest, live.record.id)
         request = event and orjson.loads(event.request)
-        return (request["context"], request["arms"]) if request else None
+        return (request["context"], request["arms"], request.get("count")) if request else None
 
     async def history(self, name: str, since: datetime | None = None) -> list[Period]:
         """Traffic and CTR over time, in at most 200 periods. Empty periods are left out."""

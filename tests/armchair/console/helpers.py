@@ -117,6 +117,18 @@ class Document(HTMLParser):
     def all(self, tag):
         return [attributes for name, attributes in self.elements if name == tag]
 
+    def filled(self):
+        """What the page's forms would send, as (name, value), less what is blank."""
+        sent, menu = [], None
+        for tag, attributes in self.elements:
+            menu = attributes["name"] if tag == "select" else menu
+            is_box = attributes.get("type") in ("checkbox", "radio")
+            if tag == "option" and "selected" in attributes:
+                sent.append((menu, attributes["value"]))
+            elif tag == "input" and ("checked" in attributes or not is_box):
+                sent.append((attributes["name"], attributes.get("value")))
+        return [(name, value) for name, value in sent if value]
+
     def ticked(self, name):
         boxes = [box for box in self.all("input") if box.get("name") == name]
         return [box["value"] for box in boxes if "checked" in box]

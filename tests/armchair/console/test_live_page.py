@@ -6,6 +6,7 @@ import pytest
 
 from armchair.console.comparison import comparison
 from armchair.console.learned import naming_only
+from armchair.console.pages import Fields
 from armchair.service.shapes import ChallengerState, Side
 from replay.training.explanation import Explanation, Feature, Rule
 from tests.armchair.console.helpers import HOSTILE
@@ -123,3 +124,23 @@ def test_only_names_that_requests_still_hold_are_shown():
     model = naming_only(model, {"age", "new", "city=Paris", "city=a = b"})
     assert model.rules[0].when == [*kept, "city = (withheld)", "(withheld)", "city = (withheld)"]
     assert [feature.name for feature in model.features] == ["city", "(withheld)"]
+
+
+def test_a_policy_that_ranks_is_tried_and_shown_by_ranking(console):
+    client = console()
+    api.create(client)
+    api.choose(client, count=2)
+    page = shown(client.get(PAGE))
+    assert '"count": 2}' in page.text and '{"arm": "ARM", "reward": 1}' in page.text
+    page = shown(client.post(PAGE, data={"context": "{}", "arms": "a\nb\nc", "count": "3"}))
+    hidden = Fields.of((each["name"], each.get("value")) for each in page.all("input"))
+    order = hidden.many("shown")
+    sent = {"event_id": hidden.one("event_id"), "shown": order, "clicked": order[1:]}
+    page = shown(client.post(PAGE, data=sent | {"reward": "ticked"}))
+    assert "Mean reward 2.000 of 1 ranking" in page.text
+    (event,) = [each for each in api.export(client) if each["event_id"] == sent["event_id"]]
+    assert [(each["arm"], each["reward"]) for each in event["ranking"]] == [
+        *zip(order, (0, 1, 1), strict=True)
+    ]
+    for count in ("0", "4", "few"):
+        shown(client.post(PAGE, data={"arms": "a\nb\nc", "count": count}), 422)
