@@ -23,13 +23,15 @@ WIDEST = {
     "1,000 arms of 46 features": ("home", {"f0": 1}, _arms(1000, 46)),
     "1 MB of text": ("home", {f"t{i}": "x" * 2000 for i in range(515)}, ["a", "b"]),
     "2 million products": ("shared", {f"f{i}": 0.5 for i in range(2000)}, _arms(20, 49)),
+    "A ranking of 100 of 1,000": ("home", {"f0": 1}, list(range(1000)), 100),
 }
 
 
 @contextlib.contextmanager
-def sending(url, name, context, arms):
+def sending(url, name, context, arms, count=None):
     """Send the request again as soon as it is answered. Yields the statuses."""
-    body = json.dumps({"context": context, "arms": arms}, separators=(",", ":")).encode()
+    request = {"context": context, "arms": arms} | ({"count": count} if count else {})
+    body = json.dumps(request, separators=(",", ":")).encode()
     statuses, stopping = [], threading.Event()
 
     def send():

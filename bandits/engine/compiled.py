@@ -91,6 +91,11 @@ class CompiledPolicy:
         return [float(share) for share in self._learner.attention.shares]
 
     @property
+    def is_busy(self) -> bool:
+        """Whether a call would now have to wait for another thread's."""
+        return self._lock.locked()
+
+    @property
     def nbytes(self) -> int:
         """The memory that holds what the policy has learned."""
         return sum(array.nbytes for array in archive.arrays_of(self._learner.model).values())

@@ -1,5 +1,6 @@
 """Choosing, and hearing what came of it."""
 
+import asyncio
 import hashlib
 import random
 import struct
@@ -13,6 +14,7 @@ from armchair.config import Config
 from armchair.errors import Conflict, NotFound
 from armchair.service import split
 from armchair.service.gateway import Gateway
+from armchair.service.live import LivePolicy
 from armchair.service.registry import Registry
 from armchair.service.split import Layout
 from armchair.service.wide import WideLane, is_wide
@@ -27,6 +29,7 @@ from bandits.features import checked_number, flatten
 from bandits.policy import Ranking
 
 _CLOSED_AT_ONCE = 500
+_GLANCE_SECONDS = 0.001
 _SLIGHT = clock.SECOND // 10
 
 MAX_PRODUCTS = 2_000_000
@@ -81,6 +84,8 @@ class Decisions:
         A `deferred` event is learned only if it is activated.
         """
         live = await self._registry.ready(name)
+        while self._is_busy(live):
+            await asyncio.sleep(_GLANCE_SECONDS)
         now = self._next_moment()
         if event_id is None:
             # Ids that rise with time are added at the end of the index, which is cheap.
@@ -211,6 +216,11 @@ class Decisions:
             if not closed:  # Another replica is closing them.
                 return
             await self._registry.teach(closed)
+
+    def _is_busy(self, live: LivePolicy) -> bool:
+        """A thread is saving or teaching the model. To wait for it there would stop the loop."""
+        rival = self._registry.challenger_of(live)
+        return live.model.is_busy or (rival is not None and rival.model.is_busy)
 
     def _next_moment(self) -> int:
         """The time, kept rising through a tie or a slight correction, but not through a step."""

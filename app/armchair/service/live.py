@@ -12,6 +12,7 @@ import bandits
 from armchair.errors import NotFound, Unavailable
 from armchair.service.gateway import Gateway
 from armchair.service.shapes import Serving
+from armchair.service.warmup import warm_up
 from armchair.service.watch import REWARDS_KEPT, FeatureWatch, RewardWatch
 from armchair.service.wide import is_wide, off_the_loop
 from armchair.store import lessons, policies
@@ -66,6 +67,11 @@ class LivePolicy:
         """Whether there is something to learn that no task is learning."""
         stale = self._revision < self.record.revision or self.lesson < self.record.lessons
         return stale and not self._lock.locked()
+
+    @property
+    def is_arriving(self) -> bool:
+        """Whether a task is loading its first model, which may have kernels to compile."""
+        return not self.ready and self._lock.locked()
 
     @property
     def warnings(self) -> dict[str, str]:
@@ -124,9 +130,11 @@ class LivePolicy:
             lessons.latest_outcomes, self.record.id, _LESSONS_TO_COMPARE, snapshot.lesson
         )
         try:
-            self.model = await asyncio.to_thread(_warmed_up, snapshot.model)
+            model = await asyncio.to_thread(bandits.load, snapshot.model)
+            await warm_up(model)
         except InputError as error:
             raise self._broken(str(error).rstrip(".")) from None
+        self.model = model
         self.features = FeatureWatch(self.model, self.record.inherited)
         self._rewards = RewardWatch(
             [*filter(None, (outcome for _, outcome in earlier))][:REWARDS_KEPT]
@@ -173,9 +181,3 @@ class LivePolicy:
         self._fault_time = time.monotonic()
         logger.error("policy failed", extra={"policy": self.record.name, "cause": cause})
         return Unavailable(self.fault)
-
-
-def _warmed_up(model_file: bytes) -> CompiledPolicy:
-    model = bandits.load(model_file)
-    model.warm_up()
-    return model

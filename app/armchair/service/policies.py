@@ -25,6 +25,7 @@ from armchair.service.shapes import (
     Serving,
 )
 from armchair.service.versions import Versions
+from armchair.service.warmup import warm_up
 from armchair.store import changes, clock, events, policies
 from armchair.store.names import check_policy_name
 from bandits import spec
@@ -69,6 +70,7 @@ class Policies:
             return False
 
         model = await asyncio.to_thread(bandits.create, settings, limits=self._limits)
+        await warm_up(model)
         created = await self._store.write(write, model)
         await self._registry.caught_up(name)
         if created:
@@ -94,6 +96,7 @@ class Policies:
                 f"model: it takes {model.nbytes / MB:,.0f} MB, and a live policy may take "
                 f"{self._config.max_policy_mb:,}. Raise ARMCHAIR_MAX_POLICY_MB."
             )
+        await warm_up(model)  # Until then, a model that it replaces goes on learning.
         snapshot = await asyncio.to_thread(model.to_bytes)
         if replace:
             await self._versions.keep_outgoing(name)
@@ -145,7 +148,7 @@ class Policies:
         """In order of name."""
         await self._registry.refresh()
         page = list(self._registry.by_name.values())[offset:][:limit]
-        return await statistics.describe(self._store, page)
+        return await statistics.describe(self._store, page, patient=False)
 
     def names(self) -> list[str]:
         return list(self._registry.by_name)

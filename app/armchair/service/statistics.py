@@ -29,7 +29,10 @@ _MAX_PERIODS = 200
 _STEPS = (MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 6 * HOUR, DAY, 7 * DAY, 30 * DAY)
 
 
-async def describe(store: Gateway, policies: list[LivePolicy]) -> list[PolicyState]:
+async def describe(
+    store: Gateway, policies: list[LivePolicy], patient: bool = True
+) -> list[PolicyState]:
+    """Unless `patient`, a policy whose model is still arriving is described without it."""
     totals = await store.read(traffic.totals, [live.record.id for live in policies])
     lessons = await store.read(latest_lessons)
     states = []
@@ -37,7 +40,8 @@ async def describe(store: Gateway, policies: list[LivePolicy]) -> list[PolicySta
         record, counts = live.record, totals[live.record.id]
         # Whatever is counted as learned must show in this process's next choice.
         with contextlib.suppress(Unavailable, NotFound):
-            await live.catch_up(lessons.get(record.id, 0))
+            if patient or not live.is_arriving:
+                await live.catch_up(lessons.get(record.id, 0))
         latest = await store.read(events.latest, record.id, clock.now(), _RECENT)
         warnings = await warnings_of(store, live)
         states.append(

@@ -13,7 +13,10 @@ from sqlalchemy import text
 from armchair.config import Config
 from armchair.errors import Unavailable, Unstorable
 from armchair.service import logs
+from armchair.service.shapes import Serving
 from armchair.store import migrate, policies, transfer
+from bandits import spec
+from bandits.engine import archive
 from bandits.engine.compiled import CompiledPolicy
 from bandits.errors import InputError
 from tests.armchair.service.helpers import (
@@ -168,6 +171,43 @@ def test_events_are_learned_after_the_clock_steps_forward_and_back(each_client, 
     choose(each_client, event_id="after")
     wait_for(lambda: state(each_client)["learned"] == 2, 30)
     assert [line["event_id"] for line in export(each_client)] == ["after", "ahead"]
+
+
+def test_others_are_answered_while_a_model_is_saved(client, monkeypatch):
+    create(client)
+    create(client, "large", "ucb")
+    service, started, released = service_of(client), threading.Event(), threading.Event()
+
+    def held(learner, write=archive.write):
+        started.set()
+        assert released.wait(10)
+        return write(learner)
+
+    monkeypatch.setattr(archive, "write", held)
+    saving = client.portal.start_task_soon(service.policies.model_file, "large")
+    assert started.wait(10)
+    its_own = client.portal.start_task_soon(service.decisions.choose, "large", {}, ARMS)
+    choose(client)
+    assert not its_own.done()
+    released.set()
+    assert saving.result() and its_own.result()
+
+
+def test_others_are_answered_while_a_model_is_compiled(client, monkeypatch):
+    create(client)
+    policies, started, released = service_of(client).policies, threading.Event(), threading.Event()
+    monkeypatch.setattr(CompiledPolicy, "warm_up", lambda _: started.set() or released.wait(10))
+    file = client.get("/v1/policies/home/model").content
+    calls = [(policies.create, f"new-{n}", spec.parse("ucb"), Serving()) for n in range(12)]
+    calls.append((policies.install, "home", file, Serving(), True))
+    waiting = [client.portal.start_task_soon(*call) for call in calls]
+    assert started.wait(10)
+    ok(reward(client, choose(client)["event_id"], 1), 204)
+    ok(client.post("/v1/policies/home/versions"), 201)
+    assert [each["learned"] for each in ok(client.get("/v1/policies"))] == [1]
+    assert not any(each.done() for each in waiting)
+    released.set()
+    assert [each.result() for each in waiting] == [True] * 12 + [False]
 
 
 def test_others_are_answered_while_a_wide_request_is_scored_and_learned(client, monkeypatch):
