@@ -31,6 +31,7 @@ from tests.armchair.service.small_disk import MB, SmallDisk
 
 SPEC = {"kind": "linucb", "half_life": 500}  # so that the order of lessons matters
 YEAR = 365 * 86_400
+VISITS_PER_FAULT = 80
 
 # The service with a clock of its own: the machine's, plus the seconds in a file.
 _WITH_A_CLOCK = """
@@ -46,10 +47,10 @@ main()
 class Site:
     """Servers on one store, their clients, and the faults that can befall them."""
 
-    def __init__(self, stack, folder, replicas, backups, **store):
+    def __init__(self, stack, folder, replicas, backups, seed, **store):
         folder.mkdir()
         self.store, self.folder, self.backups = store, folder, backups
-        self.draw, self.outcomes = random.Random(0), Counter()
+        self.draw, self.outcomes = random.Random(seed), Counter()
         self.backup_bytes = 16 * MB
         self.set_clock(0)
         command = [sys.executable, "-c", _WITH_A_CLOCK, "serve", folder / "clock"]
@@ -65,17 +66,23 @@ class Site:
     def suffer(self, faults, count):
         with self.loads["home"], self.loads["waits"]:
             for number in range(count):
-                self.loads["home"].advance(10)
+                self.resume_load()
                 name = self.draw.choice(list(faults))
                 self.outcomes[name] += 1
                 with faults[name]():
                     time.sleep(self.draw.uniform(0, 0.6))
                     if number % 5 == 0:
                         self.back_up()
-            self.loads["home"].advance(10)
+            self.resume_load()
         self.set_clock(0)
         self.outcomes["decisions"] = sum(len(load.choices) for load in self.loads.values())
         self.outcomes["rewards"] = sum(len(load.rewards) for load in self.loads.values())
+
+    def resume_load(self):
+        """A fault meets requests in flight. Their number is capped, or they would fill the disk."""
+        for load in self.loads.values():
+            load.limit = len(load.choices) + VISITS_PER_FAULT
+        self.loads["home"].advance(10)
 
     @contextlib.contextmanager
     def kill(self):
@@ -134,9 +141,9 @@ def _check_lessons(client, name, log, **store):
     assert (served.lessons, served.scores(**PROBE)) == (len(order), expected.scores(**PROBE))
 
 
-def on_sqlite(stack, folder, backups, count):
+def on_sqlite(stack, folder, backups, count, seed):
     disk = stack.enter_context(contextlib.closing(SmallDisk(folder / "disk", 96)))
-    site = Site(stack, folder / "sqlite", 1, backups, state=disk.folder / "state")
+    site = Site(stack, folder / "sqlite", 1, backups, seed, state=disk.folder / "state")
 
     @contextlib.contextmanager
     def full_disk():
@@ -152,9 +159,9 @@ def on_sqlite(stack, folder, backups, count):
     return site
 
 
-def on_postgresql(stack, folder, backups, count):
+def on_postgresql(stack, folder, backups, count, seed):
     postgres = stack.enter_context(contextlib.closing(Postgres()))
-    site = Site(stack, folder / "postgresql", 2, backups, database=postgres.new_database())
+    site = Site(stack, folder / "postgresql", 2, backups, seed, database=postgres.new_database())
 
     @contextlib.contextmanager
     def restart():
@@ -170,6 +177,7 @@ def on_postgresql(stack, folder, backups, count):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
     sites = {"sqlite": on_sqlite, "postgresql": on_postgresql}
     parser.add_argument("--only", choices=sites, help="Run this half of the faults.")
     arguments = parser.parse_args()
@@ -178,7 +186,7 @@ def main():
             backups = stack.enter_context(
                 contextlib.closing(SmallDisk(Path(folder, "backups"), 96))
             )
-            site = run(stack, Path(folder), backups, arguments.faults // 2)
+            site = run(stack, Path(folder), backups, arguments.faults // 2, arguments.seed)
             site.check()
         counts = ", ".join(f"{count:,} {what}" for what, count in sorted(site.outcomes.items()))
         print(f"{site.folder.name}: {counts}. The audit passed.", flush=True)

@@ -1,6 +1,7 @@
 """Clients that keep sending while servers are killed, and the audit of what they were told."""
 
 import contextlib
+import math
 import random
 import threading
 
@@ -28,6 +29,7 @@ class Load:
 
     def __init__(self, urls, clients=6, name="home", may_be_late=False):
         self.choices, self.rewards, self.faults = {}, {}, []
+        self.limit = math.inf  # The clients rest while they have made this many choices.
         self._urls, self._name = urls, name
         self._may_be_late = may_be_late
         self._stopping = threading.Event()
@@ -68,6 +70,8 @@ class Load:
                 return None
 
             for number in range(10**7):
+                while len(self.choices) >= self.limit and not self._stopping.wait(0.02):
+                    pass
                 event_id, context = f"{self._name}:{seed}-{number}", visitor(generator)
                 body = {"context": context, "arms": ARMS, "event_id": event_id}
                 if not (answer := post(f"/v1/policies/{self._name}/choose", body)):

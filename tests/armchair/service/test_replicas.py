@@ -175,9 +175,7 @@ def test_a_replica_that_fell_behind_retention_takes_the_snapshot(serving, shared
             snapshot = one.portal.call(service._registry.by_name["home"].snapshot)
             one.portal.call(service.store.write, policies.advance_snapshot, snapshot)
             later = clock.now() + clock.DAY
-            one.portal.call(
-                service.store.write, events.expire, snapshot.policy_id, 3, later, later, 5
-            )
+            one.portal.call(service.store.write, events.expire, snapshot.policy_id, 3, later, later)
             assert len(export(one)) == 2
             assert scores(lagging) == scores(one)
 
