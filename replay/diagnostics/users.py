@@ -33,14 +33,20 @@ class Stickiness(NamedTuple):
 
 def stickiness(rows: Rows, users: Offsets) -> Stickiness:
     """If arms are drawn afresh, 1[a user's last arm is shown again] ÷ p has a mean of 1 at most."""
-    order = np.argsort(users, kind="stable")
+    order = _by_user(users)
     same_user = np.diff(users[order]) == 0
     return agreement(rows, order[:-1][same_user], order[1:][same_user])
 
 
+def _by_user(users: Offsets) -> Offsets:
+    """The rows, in their order within each user. NumPy sorts 16 bits in linear time."""
+    is_narrow = users.min() >= 0 and users.max() < 1 << 16
+    return np.argsort(users.astype(np.uint16) if is_narrow else users, kind="stable")
+
+
 def _between_neighbours(rows: Rows, users: Offsets) -> Stickiness:
     """As `stickiness`, but from each row to one of the next user in order who comes back."""
-    order = np.argsort(users, kind="stable")
+    order = _by_user(users)
     order = order[np.bincount(users)[users[order]] > 1]
     _, starts, user, sizes = np.unique(users[order], True, True, True)
     after = (user + 1) % len(sizes)

@@ -274,7 +274,11 @@ def _items_beside(log: Source) -> Path | None:
 
 def _cleaned(tokens: Tokens, dialect: Dialect) -> pl.Series:
     """Each token's text without its quoting, and cleaned as the header's names are."""
-    cells = pl.DataFrame({"text": texts_of(tokens), "quoted": tokens.owners[: tokens.used[0]] == 1})
+    count = tokens.used[0]
+    letters, is_quoted = tokens.texts[: tokens.starts[count]], tokens.owners[:count] == 1
+    if letters.min(initial=127) > ord(" ") and letters.max(initial=0) < 128 and not is_quoted.any():
+        return texts_of(tokens).replace("", None).cast(own_categories())  # as ids are
+    cells = pl.DataFrame({"text": texts_of(tokens), "quoted": is_quoted})
     escapes = {'\\"': '"', "\\\\": "\\"} if dialect.backslashes else {'""': '"'}
     unquoted = pl.col("text").str.replace_many(escapes | {"\r\n": "\n"})
     text = pl.when("quoted").then(unquoted).otherwise("text")
