@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,9 +20,7 @@ from replay.diagnostics.totals import check_totals
 from replay.diagnostics.users import check_users
 from replay.events import Events
 from replay.logs import Log
-
-if TYPE_CHECKING:
-    import polars as pl
+from replay.logs.unread import Others
 
 _SKEW_WEIGHTS = {"sampling", "independence", "propensities"}
 
@@ -43,7 +40,7 @@ class Checks:
         self._questions: list[str] = []
         self._has_users = False
 
-    def add(self, events: Events, others: "pl.DataFrame | None" = None) -> None:
+    def add(self, events: Events, others: Others = None) -> None:
         """`others` are the batch's rows of the columns that no option uses."""
         self._sample.add(events, others)
         self._found = None

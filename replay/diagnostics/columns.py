@@ -15,6 +15,7 @@ from bandits.jit import bare_kernel
 from replay.diagnostics.rows import ranked
 from replay.diagnostics.sample import Piece
 from replay.events import Events
+from replay.logs.unread import Unread
 
 if TYPE_CHECKING:
     import polars as pl
@@ -61,12 +62,18 @@ class Column:
         """Whether it is a number in every row."""
         return self.texts is None and self.is_full
 
-    @property
+    @cached_property
     def is_time(self) -> bool:
         """The time of an outcome has gaps, so this one was known before the choice."""
         is_date = self.texts is not None and bool(self.texts and _DATE.match(self.texts[0]))
-        is_unix = not _MOMENTS.isdisjoint(self.words[-1:]) and self.values[0] > _YEAR_2001
+        is_unix = self.values[0] > _YEAR_2001 and (
+            not _MOMENTS.isdisjoint(self.words[-1:]) or self._rises
+        )
         return self.is_full and bool(is_date or is_unix or self.name.lower() in _TIME_NAMES)
+
+    @property
+    def _rises(self) -> bool:
+        return bool(self.values[-1] > self.values[0] and (np.diff(self.values) >= 0).all())
 
     @property
     def came_first(self) -> bool:
@@ -82,7 +89,8 @@ def columns_of(piece: Piece) -> list[Column]:
         Column(name, "choice", np.where(items < 0, np.nan, number[items]), arms)
         for name, items in events.choices.items()
     ]
-    others = [] if piece.others is None else [_unused(each) for each in piece.others]
+    frame = piece.others.read() if isinstance(piece.others, Unread) else piece.others
+    others = [] if frame is None else [_unused(each) for each in frame]
     found = [*_context(events), *choices, *others]
     return sorted(found, key=lambda column: (column.source, column.name))
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,10 +14,8 @@ from replay.estimators.by_place import LISTED
 from replay.estimators.intervals import Scale
 from replay.estimators.moments import Moments, add_events, table
 from replay.events import Events
+from replay.logs.unread import Others
 from replay.places import as_rows, with_positions
-
-if TYPE_CHECKING:
-    import polars as pl
 
 _PLAINLY, _MATERIALLY = 4.5, 0.02
 _NEEDS = {
@@ -40,9 +37,7 @@ _LACKS = {
 }
 
 
-def check_one_place_each(
-    checks: Checks, events: Events, others: "pl.DataFrame | None", first: int
-) -> None:
+def check_one_place_each(checks: Checks, events: Events, others: Others, first: int) -> None:
     """One row of a slate, drawn at random, is a single choice whose context has its position.
 
     The rows of one slate are not independent, so the checks may not see more than one.

@@ -9,6 +9,7 @@ from replay.diagnostics.assumptions import Assumption, failed
 from replay.diagnostics.balance import MATERIALLY, Balance, Gap
 from replay.diagnostics.columns import Column
 from replay.diagnostics.combinations import combined
+from replay.diagnostics.cycles import by_cycles
 from replay.diagnostics.leaks import Foretelling
 from replay.diagnostics.overlooked import Overlooked, find_propensities
 from replay.diagnostics.rows import Rows
@@ -19,6 +20,7 @@ from replay.wording import counted, listed
 
 # The chance of a false alarm that each family of tests is allowed.
 _IN_TOTAL, _BY_TIME, _BY_COLUMN, _IN_PAIRS, _BY_OUTLOOK = 0.0005, 0.0015, 0.0015, 0.0005, 0.004
+_BY_CYCLE = 0.002
 _OUTLOOK_SIZE = 0.025  # a tilt along the outlook is all bias, so a smaller one matters
 _FITTED_SIZE = 0.25  # a fit is smooth, so it is a little off in any narrow cell
 _HARDLY = 0.02  # of the showings due
@@ -75,6 +77,7 @@ def _within(balance: Balance, slicings: Sequence[Slicing], fitted: bool) -> list
     # A row of totals holds one arm, so only a cut by a column keeps the arms' rows together.
     if any(gap.errors > 0 for gap in gaps) or not slicings or balance.rows.counts is not None:
         return gaps
+    gaps += balance.within(list(by_cycles(balance.rows, slicings)), _BY_CYCLE, size)
     gaps += balance.within(list(combined(balance.rows, slicings)), _IN_PAIRS, size)
     outlook = by_outlook(balance.rows, slicings)
     return gaps + balance.along(outlook, _BY_OUTLOOK, size if fitted else _OUTLOOK_SIZE)

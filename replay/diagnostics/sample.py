@@ -3,9 +3,10 @@
 Whether an event is kept depends on its place in the log alone, and never on the batches.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from bandits.batch import Sparse
 from bandits.draws import mix, uniform
 from bandits.jit import bare_kernel
 from replay.events import Events, ones
+from replay.logs.unread import Others, Unread
 from replay.slices import join
 
 if TYPE_CHECKING:
@@ -26,6 +28,7 @@ _MAX_ENTRIES, _ENOUGH_EVENTS, _MAX_WIDE_ENTRIES = 1 << 20, 30_000, 1 << 22
 _OFFERS_PER_ENTRY = 32  # most pools are shared
 _LOG2_RUN = 4  # neighbours are kept together, so that a user's adjacent rows are
 _MAX_PIECES = 64
+_SHORT_ROW = 256  # bytes
 _OPTIONAL = ("propensities", "weights", "counts", "times", "users")
 
 
@@ -33,7 +36,7 @@ _OPTIONAL = ("propensities", "weights", "counts", "times", "users")
 class Piece:
     events: Events  # contexts, pools, shown arms, rewards and choices; an arm is one item
     fields: dict[str, NDArray[Any]]  # `places` in the log, and those of `_OPTIONAL` that it has
-    others: "pl.DataFrame | None"
+    others: Others
 
     @property
     def entries(self) -> int:
@@ -54,7 +57,7 @@ class Sample:
         self._pieces: list[Piece] = []
         self._events = self._entries = 0
 
-    def add(self, events: Events, others: "pl.DataFrame | None") -> None:
+    def add(self, events: Events, others: Others) -> None:
         fields = {name: getattr(events, name) for name in _OPTIONAL}
         fields = {name: values for name, values in fields.items() if values is not None}
         fields["places"] = np.arange(self.seen, self.seen + len(events))
@@ -78,8 +81,8 @@ class Sample:
         if not len(rows):
             return
         piece = piece.take(rows)
-        if is_new and piece.others is not None:
-            piece = replace(piece, others=_rewritten(piece.others))
+        if is_new:
+            piece = replace(piece, others=_to_keep(piece.others))
         self._pieces.append(piece)
         self._events += len(rows)
         self._entries += piece.entries
@@ -110,14 +113,27 @@ def _joined_others(pieces: Sequence[Piece]) -> "pl.DataFrame | None":
         return None
     import polars as pl
 
-    # The unnamed column gives a piece with no others its length.
-    frames = [
-        pl.DataFrame({"\0": piece.fields["places"]}).hstack(
-            [] if piece.others is None else piece.others.get_columns()
-        )
-        for piece in pieces
-    ]
+    def file_of(piece: Piece) -> object:
+        return piece.others.parse if isinstance(piece.others, Unread) else id(piece)
+
+    frames = []
+    for _, alike in itertools.groupby(pieces, file_of):
+        run = list(alike)
+        others = run[0].others
+        if isinstance(others, Unread):
+            others = others.read(*(cast(Unread, each.others) for each in run[1:]))
+        # The unnamed column gives a piece with no others its length.
+        places = pl.DataFrame({"\0": np.concatenate([each.fields["places"] for each in run])})
+        frames.append(places.hstack([] if others is None else _rewritten(others).get_columns()))
     return _rewritten(pl.concat(frames, how="diagonal_relaxed").drop("\0"))
+
+
+def _to_keep(others: Others) -> Others:
+    """Short rows stay unread, since most are thinned away before the log ends."""
+    if isinstance(others, Unread):
+        is_short = len(others.text) <= _SHORT_ROW * others.height
+        return others if is_short else _rewritten(others.read())
+    return None if others is None else _rewritten(others)
 
 
 def _rewritten(frame: "pl.DataFrame") -> "pl.DataFrame":

@@ -17,10 +17,9 @@ from replay.logs.options import ReadOptions
 from replay.logs.reading import Reading
 from replay.logs.sources.checksums import checksum
 from replay.logs.sources.source import Source
+from replay.logs.unread import Others
 
 if TYPE_CHECKING:
-    import polars as pl
-
     from replay.logs.reader import Reader
 
 
@@ -53,7 +52,7 @@ class Log:
         for events, _ in self.with_others(most=0):
             yield events if read_only else events.unshared()
 
-    def with_others(self, most: int = 40) -> Iterator[tuple[Events, "pl.DataFrame | None"]]:
+    def with_others(self, most: int = 40) -> Iterator[tuple[Events, Others]]:
         """Batches not to be changed, each with its rows of some columns that no option uses.
 
         In one batch, such a column is Float64 if all its cells are numbers or gaps, and else text.

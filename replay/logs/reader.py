@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from bandits.arrays import Flags
 from replay.events import Events
 from replay.logs import own_columns
 from replay.logs.additions import Additions
@@ -26,6 +27,7 @@ from replay.logs.hints import Categories, moving_arms
 from replay.logs.rankings.gathering import Gathering
 from replay.logs.rankings.survey import RankingSurvey, number_rows
 from replay.logs.reading import Reading
+from replay.logs.unread import Unread
 
 
 class Reader:
@@ -55,7 +57,7 @@ class Reader:
             own = own_columns.all_own(table, columns) if self._keep_own else {}
             if self._where:
                 own |= own_columns.named_own(table, columns, self._where.columns)
-            if others:
+            if others and not _reads_others_later(table, columns):
                 own |= own_columns.unused(table, columns, others)
             yield table, replace(columns, own=own | columns.own)
 
@@ -63,7 +65,9 @@ class Reader:
         return self._additions.own_types(table, columns, self._types, reading)
 
     @staticmethod
-    def others_in(own: Mapping[str, Any]) -> pl.DataFrame | None:
+    def others_in(own: Mapping[str, Any]) -> pl.DataFrame | Unread | None:
+        if isinstance(unread := own.get(OTHER), Unread):
+            return unread
         others = {key.removeprefix(OTHER): own[key] for key in own if key.startswith(OTHER)}
         return pl.DataFrame(others) if others else None
 
@@ -86,7 +90,7 @@ class Reader:
                 reading.take_over(0, moving_arms(events))
             own = chunk.own if kept.all() or not chunk.own.width else chunk.own.filter(kept)
             if cells is None:
-                yield events, own.to_dict()
+                yield events, own.to_dict() | _unread(table, columns, chunk, kept, others)
             else:
                 origin = table.origin or self._log.format
                 yield from gathering.add(chunk, cells, kept, events, own, origin)
@@ -164,3 +168,15 @@ class Reader:
             for role in own_columns.OUTCOMES
             if role in columns.roles and used & {role, columns.roles[role]}
         ]
+
+
+def _reads_others_later(table: Table, columns: Columns) -> bool:
+    return table.can_reread and not (table.added or columns.ranked)
+
+
+def _unread(table: Table, columns: Columns, chunk: Chunk, kept: Flags, most: int) -> dict[str, Any]:
+    if most and chunk.unread and _reads_others_later(table, columns):
+        names = list(own_columns.unused(table, columns, most).values())
+        rows = chunk.unread if kept.all() else chunk.unread.among(np.flatnonzero(kept))
+        return {OTHER: replace(rows, names=names)} if names else {}
+    return {}

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -29,11 +29,13 @@ from replay.logs.reading import Reading, quoted
 from replay.logs.sources.source import Source, line_length, padded
 from replay.logs.tokenizers import delimited
 from replay.logs.tokenizers.tokens import Scanned, Tokens
+from replay.logs.unread import Unread
 
 
 class Csv(Table):
     mixes = True
     typed = False
+    can_reread = True
 
     def __init__(self, source: Source, options: ReadOptions) -> None:
         super().__init__(source, options)
@@ -95,8 +97,11 @@ class Csv(Table):
         )
         number = partial(_number, "", decimals.context)
         layout = self._layout(wanted, as_text, decimals.plain)
-        for fields in self._fields(wanted, layout, reading):
+        reread = partial(self._reread, decimals.plain)
+        blocks, line = self._blocks(reading), self._dialect.first_line
+        for fields, text, offsets in self._fields(wanted, layout, blocks, line, reading):
             chunk = fields.chunk
+            chunk.unread = Unread(reread, text, offsets[:-1], offsets[1:])
             chunk.roles = self._roles(fields, columns, decimals, reading)
             chunk.own = pl.DataFrame(
                 {
@@ -171,14 +176,20 @@ class Csv(Table):
                     types.first_texts[column] = place, fields.text(name)[row]
 
     def _fields(
-        self, wanted: list[str], layout: delimited.Layout, reading: Reading
-    ) -> Iterator[Fields]:
+        self,
+        wanted: list[str],
+        layout: delimited.Layout,
+        blocks: Iterable[tuple[Bytes, bool]],
+        first_line: int = 1,
+        reading: Reading | None = None,
+    ) -> Iterator[tuple[Fields, Bytes, Offsets]]:
+        """With their text, and where in it each row starts and the last one ends."""
         line, rest, tokens = 1, b"", Tokens.with_room(0)
         texts = pl.Series()
-        for block, last in self._blocks(reading):
+        for block, last in blocks:
             text = padded(rest + block.tobytes()) if rest else block
             at = 0
-            while line < self._dialect.first_line and at < len(text):
+            while line < first_line and at < len(text):
                 at, line = at + line_length(text[at:]), line + 1
             while at < len(text):
                 if not tokens.can_take(len(text) - at):
@@ -190,12 +201,25 @@ class Csv(Table):
                 at = end
                 if count:
                     offsets = np.append(out.offsets[:count], end)
-                    self._check_quotes(text, offsets, np.append(out.lines[:count], line), reading)
+                    if reading:
+                        lines = np.append(out.lines[:count], line)
+                        self._check_quotes(text, offsets, lines, reading)
                     texts = (
                         texts if len(texts) == tokens.used[0] else _cleaned(tokens, self._dialect)
                     )
-                    yield Fields(self.source, out, count, wanted, texts, self._cause)
+                    yield Fields(self.source, out, count, wanted, texts, self._cause), text, offsets
             rest = text[at:].tobytes()
+
+    def _reread(self, point: str | None, names: Sequence[str], rows: bytes) -> pl.DataFrame:
+        found = self._fields([*names], self._layout([*names], set(), point), [(padded(rows), True)])
+        frames = [
+            pl.DataFrame({name: each.own(name, object, each.text(name), float) for name in names})
+            for each, _, _ in found
+        ]
+        if len(frames) == 1:
+            return frames[0]
+        frames = [each.cast({pl.selectors.categorical(): pl.String}) for each in frames]
+        return pl.concat(frames, how="vertical_relaxed")
 
     def _blocks(self, reading: Reading) -> Iterator[tuple[Bytes, bool]]:
         yield from ((block, False) for block in reading.blocks(self.source))

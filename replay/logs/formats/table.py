@@ -31,6 +31,7 @@ class Table:
     typed = True  # False where a column's type has to be worked out from all of its values
     reward_may_lack = False  # whether a null reward is an event to skip, rather than a bad line
     checks_categories = True  # whether to warn of categories that look like slips
+    can_reread = False  # whether its chunks keep their rows' text, to read more columns from
     origin: str | None = None  # the format that its events came from, if not its own
     lacks_header = False  # whether its first row seems to be data
     is_cost = False  # whether its rewards are known to be costs, negated

@@ -11,6 +11,7 @@ from bandits.arrays import Flags, Indices, Offsets, Vector
 from replay.logs.frames.series import distinct, is_number
 from replay.logs.reading import BadRecord, Reading
 from replay.logs.sources.source import Source
+from replay.logs.unread import Unread
 
 T = TypeVar("T")
 
@@ -31,6 +32,7 @@ class Chunk:
     own: pl.DataFrame = field(default_factory=pl.DataFrame)  # as `Columns.own` asks
     faults: dict[int, str] = field(default_factory=dict)  # the first cause, for each bad row
     unreadable: Flags | None = None  # bad rows that could not even be split into cells
+    unread: Unread | None = None  # if the table `can_reread`
     first: int = 0  # the number of rows before it, in the whole log
 
     def __len__(self) -> int:
@@ -60,6 +62,7 @@ class Chunk:
             roles=self.roles[rows],
             context=[each._replace(cells=each.cells[rows]) for each in self.context],
             own=self.own[rows] if self.own.width else self.own,
+            unread=self.unread and self.unread.among(rows),
             faults={place: self.faults[rows[place]] for place in bad},
             unreadable=None if self.unreadable is None else self.unreadable[rows],
         )

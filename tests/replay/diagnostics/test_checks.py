@@ -331,3 +331,13 @@ def test_odd_columns_break_nothing(rows):
     )
     for each in (frame, frame.with_columns(arm=0), frame.with_columns(click=0)):
         assert len(evaluate(each, "random").assumptions) == len(NAMES) - 2
+
+
+def test_files_that_are_read_late_are_checked_as_their_frame_is(tmp_path, monkeypatch):
+    monkeypatch.setattr(sample, "MAX_EVENTS", 9000)
+    frame = kinds.returning_users(World(0, 20_000, plain=True)).frame
+    frame[:7000].write_csv(tmp_path / "1.csv")
+    frame[7000:16_000].select(frame.columns[::-1]).write_csv(tmp_path / "2.csv")
+    frame[16_000:].with_columns(pl.col("user_id") + " " * 300).write_csv(tmp_path / "3.csv")
+    late, whole = (evaluate(each, A_AND_B) for each in (tmp_path, frame))
+    assert late.assumptions == whole.assumptions and statuses(late) == ["independence"]
