@@ -91,7 +91,7 @@ def _arms_by_reward(rows: Rows, slicing: Slicing, rewarded: Offsets) -> Offsets 
 
     def table(some: Offsets | slice) -> Matrix:
         pairs = slicing.cells[some].astype(np.int64) * arms + rows.shown[some]
-        return np.bincount(pairs, minlength=slicing.count * arms).reshape(-1, arms) * 1.0
+        return np.bincount(pairs, minlength=slicing.count * arms).reshape(-1, arms).astype(float)
 
     rewards = table(rewarded)
     due = np.outer(rewards.sum(axis=1), rewards.sum(axis=0)) / len(rewarded)

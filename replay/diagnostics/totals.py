@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bandits.arrays import Offsets, Vector
+from bandits.arrays import Indices, Offsets, Vector
 from replay.diagnostics.assumptions import Assumption, failed
 from replay.diagnostics.columns import Column
 from replay.diagnostics.rows import Rows
@@ -71,7 +71,7 @@ def _name_signs(column: Column) -> int:
     return 2 if words & _TRIALS else 1 if words & _MAYBE_TRIALS else 0
 
 
-def _cells(keys: Iterable[Vector | Offsets], count: int) -> Offsets:
+def _cells(keys: Iterable[Vector | Offsets | Indices], count: int) -> Offsets:
     """A number for each row, shared by the rows that agree in every key."""
     cells = np.zeros(count, np.int64)
     for values in keys:

@@ -92,7 +92,8 @@ class Trials:
 
     def _noise(self, errors: Vector) -> float:
         """The standard error of a sum in which each event of a row has this error."""
-        variance = errors**2 @ self._counts
+        variance = float(errors**2 @ self._counts)
         if self._users is not None:
-            variance = max(variance, np.sum(np.bincount(self._users, errors * self._counts) ** 2))
+            by_user = np.bincount(self._users, errors * self._counts)
+            variance = max(variance, float(by_user @ by_user))
         return math.sqrt(variance or 1e-300)
