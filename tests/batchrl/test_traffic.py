@@ -71,6 +71,19 @@ def test_queues_grow_on_red(network, axis):
     assert 0 < arrived < control.arrivals(network, control.FixedTiming(20), 300, 0)[-1] / 2
 
 
+@pytest.mark.parametrize("mesoscopic", [False, True])
+def test_through_traffic_passes_on_green_and_queues_on_red(network, mesoscopic):
+    """Four roads lead in from east and west, so 4 × 0.2 × 300 = 240 vehicles are expected."""
+    with roads.build(GRID, roads.Demand(0.2, 0.0, through=1.0), mesoscopic) as built:
+        for axis, least, most in [(roads.EAST_WEST, 160, 260), (roads.NORTH_SOUTH, 0, 0)]:
+            with built.simulate(300, 0) as running:
+                for _ in range(30):
+                    running.step(np.full(4, axis, np.int8))
+                assert least <= running.arrived <= most
+                assert running.queues[:, roads.NORTH_SOUTH].sum() == 0
+                assert (running.queues.sum() > 100) == (axis == roads.NORTH_SOUTH)
+
+
 def test_exploring_is_a_seeded_path(network):
     samples = control.explore(network, 40, 0)
     assert (samples.levels[1:] == samples.next_levels[:-1]).all()

@@ -45,7 +45,7 @@ FULL = Size(
     ridges=(0.0001,),
     mesoscopic=True,
 )
-QUICK = FULL._replace(grids=GRIDS[:2], samples=500, runs=2, ridges=())
+QUICK = FULL._replace(grids=GRIDS[:2], samples=1000, runs=3, demands=("light",), ridges=())
 
 
 def run(size: Size, seed: int, progress: Progress) -> Findings:

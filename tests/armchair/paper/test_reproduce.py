@@ -5,12 +5,14 @@ import json
 import numpy as np
 import pytest
 from PIL import Image
+from scipy import stats
 from typer.testing import CliRunner
 
 from armchair.cli import build
 from armchair.paper import chain, news, rates, traffic
 from armchair.paper.charts import SPELLED
 from armchair.paper.news_baseline import PerArmSolve
+from armchair.paper.ratios import paired_ratio
 from bandits import InputError, create
 from replay.simulate import World
 
@@ -67,13 +69,25 @@ def test_traffic(tmp_path, capsys):
     pytest.importorskip("sumo")
     grids = traffic.Grid(2, 2), traffic.Grid(4, 2)
     size = traffic.Size(grids[:1], 100, runs=2, seconds=200, timed_grids=grids, timed_samples=300)
+    size = size._replace(demands=("light", "uneven"), ridges=(0.01,), mesoscopic=True)
     tables = checked(traffic.run(size, 0, quiet), tmp_path, capsys)["tables"]
-    arrived = {row["controller"]: row["arrived"] for row in tables["throughput"]}
-    assert list(arrived) == ["LSPI", "fLSPI", "θ = 1", "Fixed10", "Fixed20", "Fixed30"]
-    assert all(20 < count < 200 * 0.72 for count in arrived.values())  # 0.72 set out a second
+    names = ["LSPI", "fLSPI", "LSPI, μ = 0.01", "θ = 1", "Fixed10", "Fixed20", "Fixed30"]
+    for demand, setting_out in [("light", 0.72), ("uneven", 1.08)]:  # vehicles a second
+        rows = [row for row in tables["throughput"] if row["demand"] == demand]
+        assert [row["controller"] for row in rows] == names
+        assert all(20 < row["arrived"] < 200 * setting_out for row in rows)
+        gaps = [100 * (row["arrived"] / rows[0]["arrived"] - 1) for row in rows]
+        assert [row["percent_over_lspi"] for row in rows] == pytest.approx(gaps)
     assert tables["training"][0]["tracking_error_percent"] < 10
     assert [row["features"] for row in tables["evaluation_time"]] == [32, 64]
     assert all(row["error_percent"] < 10 for row in tables["evaluation_time"])
+
+
+def test_a_paired_ratio_to_a_constant_has_students_interval():
+    ours = np.array([9.0, 11.5, 10.2, 8.4, 12.0])
+    ratio, _, margin = paired_ratio(ours, np.full(5, 10.0))
+    expected = stats.ttest_1samp(ours / 10, 1).confidence_interval()
+    assert (ratio - margin, ratio + margin) == pytest.approx(tuple(expected))
 
 
 @pytest.mark.slow
