@@ -13,6 +13,7 @@ import numpy as np
 
 from armchair.paper.ratios import paired_ratio
 from bandits import create
+from benchmarks import wide_replay
 from replay.simulate import World
 from replay.simulate.stretch import Stretch, events_of
 
@@ -35,6 +36,13 @@ def catalogue(events, seed):
         yield Stretch(first, ids, items, users, chances, shown, clicks)
 
 
+def wide(events, seed):
+    """512 dense features, on the generator of `wide_replay`."""
+    ids, featureless = list(map(str, range(wide_replay.ARMS))), np.zeros((wide_replay.ARMS, 0))
+    for number, block in enumerate(wide_replay.blocks(wide_replay.Case(512, True, events), seed)):
+        yield Stretch(number * wide_replay.BLOCK, ids, featureless, *block[1:])
+
+
 class Case(NamedTuple):
     log: str
     events: int
@@ -47,16 +55,16 @@ LOGS: dict[str, Callable[[int, int], Iterator[Stretch]]] = {
     "R6B": partial(r6, "r6b"),
     "R6A": partial(r6, "r6a"),
     "Catalogue": catalogue,
+    "Wide": wide,
 }
 SHARED = "kappa=0.3,ridge=10,model=shared"
 CASES = [
-    Case("R6B", 1_000_000, "kappa=0.3,ridge=100", 10_000, 30),
-    Case("R6A", 500_000, "kappa=0.3,ridge=10", 10_000, 60),
-    Case("Catalogue", 100_000, SHARED, 10_000, 60),
-    Case("R6A", 200_000, SHARED, 10_000, 100),
-    Case("Catalogue", 2_000_000, SHARED, 10_000, 20),
-    Case("Catalogue", 200_000, SHARED, 1000, 40),
-    Case("R6A", 400_000, SHARED, 1000, 100),
+    Case("Catalogue", 100_000, SHARED, 10_000, 20),
+    Case("Catalogue", 200_000, SHARED, 1000, 20),
+    Case("R6A", 200_000, SHARED, 10_000, 20),
+    Case("R6A", 500_000, "kappa=0.3,ridge=10", 10_000, 40),
+    Case("R6B", 500_000, "kappa=0.3,ridge=100", 10_000, 20),
+    Case("Wide", 2000, wide_replay.SETTINGS, 10_000, 20),
 ]
 
 

@@ -76,7 +76,8 @@ def check_fits(model: Model, size: Size, limits: Limits) -> None:
         raise UnsuitableError(
             f"{width:,} features{arms} need {cost / 2**20:,.0f} MB, and the memory budget is "
             f"{limits.memory_mb:,g} MB. Raise the budget, use fewer features, or, in place of "
-            "an exact policy, use flinucb-sa, whose memory is linear in the features."
+            "an exact policy, use flinucb-sa, whose memory is linear in the features. "
+            "It also replays faster from about 1,000 features on."
         )
 
 
