@@ -40,13 +40,13 @@ async def example_for(service: Service, policy: PolicyState, job_id: str) -> Exa
     """A request that the policy has served, or one like the log that it was trained on, or none."""
     if served := await service.policies.latest_request(policy.name):
         return Example(*served)
-    context, arms = await _trained_on(service, job_id) or ({}, [])
+    context, arms, places = await _trained_on(service, job_id) or Example({}, [])
     if spec.validate({"kind": policy.kind, **(policy.model_extra or {})}).needs_arm_features:
         arms = [{"id": arm, "features": {}} for arm in arms]
-    return Example(context, arms)
+    return Example(context, arms, places and min(places, len(arms)))
 
 
-async def _trained_on(service: Service, job_id: str) -> tuple[Any, list[Any]] | None:
+async def _trained_on(service: Service, job_id: str) -> Example | None:
     try:
         result = (await service.replays.get(job_id)).result
     except NotFound:
@@ -54,16 +54,17 @@ async def _trained_on(service: Service, job_id: str) -> tuple[Any, list[Any]] | 
     if result is None:
         return None
     context: dict[str, Any] = {}
+    places = round(result["log"].get("places") or 0) or None
     if explanation := result.get("explanation"):
         for condition in (each for rule in explanation["rules"] for each in rule["when"]):
             column, equals, value = condition.partition(" = ")
             if equals:
                 context.setdefault(column, {"0": 0, "1": 1}.get(value, value))
-        return context, [each["arm"] for each in explanation["arms"][:6]]
+        return Example(context, [each["arm"] for each in explanation["arms"][:6]], places)
     for segment in result.get("segments", ()):
         column, _, value = segment["feature"].partition("=")
         context.setdefault(column, value or 1)
-    return context, [choice["arm"] for choice in result["log"]["choices"][:6]]
+    return Example(context, [choice["arm"] for choice in result["log"]["choices"][:6]], places)
 
 
 def _fits_a_line(arm: Any) -> bool:

@@ -10,6 +10,7 @@ from replay.report.templating import share
 from replay.wording import counted, listed
 
 _QUIET = timedelta(hours=1)
+_ATTENTION = "! Needs attention"
 _GOOD, _WARY, _PLAIN = "winner", "unanswerable", ""  # the styles of a replay's verdict
 
 
@@ -32,13 +33,15 @@ def glance(
         end = periods[-1].start + timedelta(seconds=periods[-1].seconds)
         if now - end > _QUIET:
             answer = answer._replace(style=_WARY, badge="! No recent traffic", quiet_since=end)
-    return answer._replace(style=_WARY, badge="! Needs attention") if policy.warnings else answer
+    return answer._replace(style=_WARY, badge=_ATTENTION) if policy.warnings else answer
 
 
 def _alone(policy: PolicyState, challenging: Sequence[str]) -> Glance:
     if challenging:
         sentence = f"It takes a share of the traffic of {listed(challenging)}."
         return Glance(_PLAIN, "A challenger", sentence)
+    if policy.warnings:
+        return Glance(_WARY, _ATTENTION, "It may be learning the wrong thing. Read why below.")
     if not policy.decisions:
         return Glance(_PLAIN, "No traffic yet", "It is ready for its first request.")
     sentence = "It is serving. To see how much it gains, compare it with a challenger."

@@ -107,6 +107,7 @@ def test_an_erased_user_is_in_no_rule_warning_or_example(console):
         sent = {"context": {"who": user}, "user": user, "event_id": f"{user}-{number}"}
         liked = api.choose(client, **sent)["arm"] == ("b" if user == "alice" else "a")
         api.reward(client, sent["event_id"], 30 if number == 89 else int(liked))
+    assert "! Needs attention It may be learning the wrong" in shown(client.get(PAGE)).text
     for path in (PAGE, f"{PAGE}/learned"):
         assert "alice" in client.get(path).text
     assert "alice" not in press(client, "erase", what="user", erased="alice").text

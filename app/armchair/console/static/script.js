@@ -34,7 +34,8 @@ function showWhileSending(note) {
 
 // A column that is the arm, the reward or the like cannot be context as well.
 function keepRolesOutOfContext(context) {
-  const roles = [...document.querySelectorAll("#arm, #reward, #propensity, #pool, #cost, #weight, #trials")];
+  const ids = ["arm", "reward", "propensity", "pool", "cost", "weight", "trials", "slate", "position", "prefix_propensity"];
+  const roles = ids.map((id) => document.getElementById(id));
   const update = () => {
     for (const box of context.querySelectorAll("input")) {
       box.disabled = box.parentElement.hidden = roles.some((role) => role.value === box.value);
