@@ -12,21 +12,25 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from benchmarks.commands import FORMATS, Run, run, write
+from benchmarks.commands import FORMATS, Run, run
 from benchmarks.peer_environments import python_of
 
 PAGE = Path(__file__).parents[1] / "docs" / "speed.md"
-TURNS = 5
 END = "<!-- end -->"
+SECTIONS = ["replay", "libraries", "width", "service_speed", "start", "first_run"]
+# The kind of table, its name, its formats, and how many times fewer events it has than R6B.
+TABLES = [
+    ("mixed", "Ten mixed columns", ["CSV", "Parquet"], 1),
+    ("64", "64 dense features", ["Parquet"], 2),
+    ("384", "384 dense features", ["Parquet"], 10),
+]
+MIXED_COLUMNS = "age visits basket tenure score device browser country source plan".split()  # noqa: SIM905
+VW = "Vowpal Wabbit"
 VW_FLAGS = "--explore_eval --cb_explore_adf --epsilon 0.05 -q ua --quiet"
 VW_SCRIPT = """import sys, vowpalwabbit
 model = vowpalwabbit.Workspace(sys.argv[1])
 print(-model.get_sum_loss() / model.get_weighted_examples())
 model.finish()"""
-UNPACK_SCRIPT = """import sys
-from isal import igzip
-file, buffer = igzip.open(sys.argv[1]), bytearray(1 << 20)
-while file.readinto(buffer): pass"""
 # Each on as many events as it gets through in some ten seconds.
 LIBRARIES = {
     "obp": ("Open Bandit Pipeline", 12_000),
@@ -44,7 +48,8 @@ class Row:
     name: str
     events: int
     command: list[object]
-    ctr_in: Callable[[str], float] | None = float  # finds the CTR in the command's output
+    work: str  # the kind of events, which says what row of VW's it is set against
+    ctr_in: Callable[[str], float] = float  # finds the CTR in the command's output
     python: str | Path = sys.executable
     slow: bool = False  # and so run just once
     runs: list[Run] = field(default_factory=list)
@@ -59,92 +64,103 @@ class Row:
 
 
 class Table:
-    def __init__(self, folder: str, events: int) -> None:
-        self.folder, self.events = folder, events
+    def __init__(self, folder: Path, events: int, turns: int) -> None:
+        self.folder, self.events, self.turns = folder, events, turns
         self.rows: list[Row] = []
         self.absent: list[str] = []
 
-    def new_folder(self):
-        return tempfile.mkdtemp(dir=self.folder)
+    def log(self, name, command):
+        """Written by another process, since a child's peak memory starts from its parent's."""
+        path = self.folder / name
+        if not path.exists():
+            run(*command(partial := path.with_name(f"partial-{name}")))
+            partial.rename(path)
+        return path
 
-    def replay(self, name, log, events, policies=("linucb",), options=(), slow=False):
+    def written(self, module, *arguments):
+        start = f"from benchmarks.{module} import Path, write; write(*{arguments!r}, Path"
+        name = "-".join(map(str, arguments))
+        return self.log(name, lambda path: ["-c", f"{start}({str(path)!r}))"])
+
+    def simulated(self, events, format="r6b", arms=40):
+        words = ["-m", "armchair", "simulate", "--events", events, "--format", format]
+        words += ["--arms", arms] if format == "r6b" else []
+        return self.log(f"{format}-{arms}-{events}.gz", lambda path: [*words, "-o", path])
+
+    def replay(self, name, log, events, policies=("linucb",), options=(), work="r6b", slow=False):
         specs = [word for spec in policies for word in ("-p", spec)]
         command = ["-m", "armchair", "replay", log, "--json", *specs, *options]
-        if not slow:
-            run(*command)  # compiles the kernels
-        self.rows.append(Row(name, events, command, _best_ctr, slow=slow))
+        self.rows.append(Row(name, events, command, work, _best_ctr, slow=slow))
 
-    def vowpal_wabbit(self):
+    def vowpal_wabbit(self, name, log, events, work, cached=False):
         python = python_of("vowpalwabbit")
         if python is None:
             sys.exit("Vowpal Wabbit did not install, and every ratio is against it.")
-        events = self.events // 10
-        flags = f"-d {write('vw-adf', events, self.new_folder())} {VW_FLAGS}"
-        cached = f"{flags} --cache_file {self.folder}/cache"
-        run("-c", VW_SCRIPT, cached, python=python)  # writes the cache, which is not counted
-        for source, words in [("text", flags), ("its own binary cache", cached)]:
-            name = f"Vowpal Wabbit, from {source}"
-            self.rows.append(Row(name, events, ["-c", VW_SCRIPT, words], python=python))
+        flags = f"-d {log} {VW_FLAGS}" + (f" --cache_file {log}.cache" if cached else "")
+        command = ["-c", VW_SCRIPT, flags]
+        self.rows.append(Row(f"{VW}, {name}", events, command, work, python=python))
 
-    def libraries(self, log):
-        for key, (name, events) in LIBRARIES.items():
-            python, events = python_of(key), min(events, self.events // 10)
-            if python is None:
+    def add_libraries(self):
+        log, events = self.simulated(self.events), self.events // 10
+        self.vowpal_wabbit("R6B", self.written("format_logs", "vw-adf", events), events, "r6b")
+        for key, (name, most) in LIBRARIES.items():
+            if python := python_of(key):
+                command = [Path(__file__).with_name("peers.py"), key, log, min(most, events)]
+                self.rows.append(Row(name, command[-1], command, "r6b", python=python, slow=True))
+            else:
                 self.absent.append(name)
-                continue
-            command = [Path(__file__).with_name("peers.py"), key, log, events]
-            self.rows.append(Row(name, events, command, python=python, slow=True))
 
-    def with_parquet(self, name, log, events):
-        self.replay(f"{name}, gzip", log, events)
-        run("-m", "armchair", "convert", log, "-o", parquet := log.with_suffix(".parquet"))
-        self.replay(f"{name}, Parquet from `convert`", parquet, events)
+    def add_tables(self):
+        for work, name, formats, share in TABLES:
+            events = self.events // share
+            text = self.written("table_logs", work, "vw", events // 10)
+            self.vowpal_wabbit(name, text, events // 10, work)
+            names = MIXED_COLUMNS if work == "mixed" else ["x*"]
+            options = [word for column in names for word in ("--context", column)]
+            for format in formats:
+                log = self.written("table_logs", work, format.lower(), events)
+                self.replay(f"**{name}**, {format}", log, events, options=options, work=work)
+            self.replay(f"{name}, VW's text", text, events // 10, work=work)
 
-    def simulate(self, events, *options):
-        path = Path(self.new_folder(), "simulated.gz")
-        run("-m", "armchair", "simulate", "--events", events, "-o", path, *options)
-        return path
-
-    def prepare(self):
-        events = self.events
-        log = self.simulate(events, "--arms", 40)
-        self.libraries(log)
-        self.vowpal_wabbit()
-        self.rows.append(Row("Unpacking alone", events, ["-c", UNPACK_SCRIPT, log], None))
-        self.with_parquet("**R6B**", log, events)
-        self.replay("R6B, 8 settings", log, events, settings(8))
-        self.replay("R6B, 64 settings", log, events, settings(64), slow=True)
+    def add_r6(self):
+        events, log = self.events, self.simulated(self.events)
+        text = self.written("format_logs", "vw-adf", events // 10)
+        self.vowpal_wabbit("R6B", text, events // 10, "r6b")
+        self.vowpal_wabbit("R6B from its own cache", text, events // 10, "r6b", cached=True)
+        self.replay("**R6B**, gzip", log, events)
+        self.replay("R6B, gzip, a longer log", self.simulated(5 * events), 5 * events)
+        convert = ["-m", "armchair", "convert", log, "-o"]
+        converted = self.log(f"converted-{events}.parquet", lambda path: [*convert, path])
+        self.replay("R6B, Parquet from `convert`", converted, events)
+        self.replay("R6B, VW's text", text, events // 10)
+        for format, share in [("csv", 4), ("jsonl", 4), ("dsjson", 10)]:
+            name, options = FORMATS[format]
+            other = self.written("format_logs", format, events // share)
+            self.replay(f"R6B as {name}", other, events // share, options=options)
         self.replay("R6B, `auto`", log, events, ["auto"])
         self.replay("R6B, the default set", log, events, [])
-        run("-m", "armchair", "replay", "data/r6b-sample.gz", "-p", "flinucb-sa", "--json")
         self.replay("R6B, `flinucb-sa`", log, events, ["flinucb-sa"], slow=True)
-        rare = self.simulate(events, "--arms", 40, "--blank-share", 0)
-        self.replay("R6B, users that rarely repeat", rare, events)
-        crowded = self.simulate(events // 4, "--arms", 900)
-        self.replay("R6B, 900 arms", crowded, events // 4, slow=True)
-        self.with_parquet("R6A", self.simulate(events, "--format", "r6a"), events)
-        for format, share in [("csv", 2), ("jsonl", 2), ("parquet", 2), ("dsjson", 4)]:
-            name, options = FORMATS[format]
-            log = write(format, events // share, self.new_folder())
-            self.replay(f"R6B as {name}", log, events // share, options=options)
+        self.replay("R6B, 64 settings", log, events, settings(64), slow=True)
+        self.replay("R6B, 900 arms", self.simulated(events // 4, arms=900), events // 4)
 
     def measure(self):
         """The rows take turns, so that a machine whose speed drifts favours none of them."""
-        for turn in range(TURNS):
+        run("-m", "armchair", "replay", "data/r6b-sample.gz", "-p", "flinucb-sa", "--json")
+        for turn in range(-1, self.turns):  # The first compiles kernels, and writes VW's cache.
             for row in self.rows:
-                if turn == TURNS // 2 or not row.slow:
-                    row.runs.append(run(*row.command, python=row.python))
-                    print(f"{row.name}: {row.runs[-1].seconds:.2f} s", file=sys.stderr, flush=True)
+                if turn == self.turns // 2 or not row.slow:
+                    done = run(*row.command, python=row.python)
+                    row.runs += [done] if turn >= 0 else []
+                    print(f"{row.name}: {done.seconds:.2f} s", file=sys.stderr, flush=True)
 
     def markdown(self):
-        fastest_peer = max(row.rate for row in self.rows if "Vowpal" in row.name)
         lines = ["| | Events | Seconds | Events/s | × VW | Peak MB | CTR |", "|---|" + "--:|" * 6]
         for row in self.rows:
-            ctr = f"{row.ctr_in(row.median.output):.4f}" if row.ctr_in else ""
+            peer = max(each.rate for each in self.rows if VW in each.name and each.work == row.work)
             lines.append(
                 f"| {row.name} | {row.events:,} | {row.median.seconds:.1f} "
-                f"| {float(f'{row.rate:.3g}'):,.0f} | {float(f'{row.rate / fastest_peer:.2g}'):g} "
-                f"| {row.median.megabytes:.0f} | {ctr} |"
+                f"| {float(f'{row.rate:.3g}'):,.0f} | {float(f'{row.rate / peer:.2g}'):g} "
+                f"| {row.median.megabytes:.0f} | {row.ctr_in(row.median.output):.4f} |"
             )
         notes = [f"\n{name} did not install, and is left out." for name in self.absent]
         return "\n".join(lines + notes)
@@ -163,20 +179,24 @@ def _replace(section, text):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--events", type=int, default=2_000_000)
-    parser.add_argument("--only", choices=["replay", "width", "service_speed", "start"])
+    parser.add_argument("--turns", type=int, default=3)
+    parser.add_argument("--only", choices=SECTIONS)
+    parser.add_argument("--logs", type=Path, help="a folder that keeps the logs for the next run")
     arguments = parser.parse_args()
-    for section in (
-        [arguments.only] if arguments.only else ["replay", "width", "service_speed", "start"]
-    ):
-        if section == "replay":
-            with tempfile.TemporaryDirectory() as folder:
-                table = Table(folder, arguments.events)
-                table.prepare()
-                table.measure()
+    with tempfile.TemporaryDirectory() as scratch:
+        for section in [arguments.only] if arguments.only else SECTIONS:
+            table = Table(arguments.logs or Path(scratch), arguments.events, arguments.turns)
+            if section == "replay":
+                table.add_tables()
+                table.add_r6()
+            elif section == "libraries":
+                table.add_libraries()
+            else:
+                command = [sys.executable, "-m", f"benchmarks.{section}"]
+                _replace(section, subprocess.check_output(command, text=True))
+                continue
+            table.measure()
             _replace(section, table.markdown())
-        else:
-            command = [sys.executable, "-m", f"benchmarks.{section}"]
-            _replace(section, subprocess.check_output(command, text=True))
 
 
 if __name__ == "__main__":

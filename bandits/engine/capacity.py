@@ -98,7 +98,7 @@ def _most(axis: Axis, limits: Limits) -> int:
 
 def _grown(model: Model, needed: Size, lesson: Size, limits: Limits) -> dict[Axis, int]:
     """The capacities to grow to: what is needed and a little more, as far as the limits allow."""
-    size = capacity_of(model)
+    size, size_before = capacity_of(model), capacity_of(model)
     short = [axis for axis in needed if needed[axis] > size[axis]]
     if "arms" in size:
         size["arms"] = max(size["arms"], 1)
@@ -109,7 +109,9 @@ def _grown(model: Model, needed: Size, lesson: Size, limits: Limits) -> dict[Axi
         assumed = dict(size)
         if limits.forget and axis != "arms" and "arms" in size:
             assumed["arms"] = max(size["arms"], min(limits.arms, _ARMS_TO_KEEP_ROOM_FOR))
-        size[axis] = _largest(model, assumed, axis, needed[axis] + needed[axis] // 8, limits)
+        # Dense features all come with the first lesson, and spare columns would only slow it.
+        spare = needed[axis] // 8 if size_before[axis] > 1 else 0
+        size[axis] = _largest(model, assumed, axis, needed[axis] + spare, limits)
     return size
 
 

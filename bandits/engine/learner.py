@@ -61,7 +61,8 @@ class Learner:
     def screen(self, batch: Batch) -> Screen | None:
         if self._screen is None and can_screen(self.strategy.rule, self.model):
             self._screen_kind = self._screen_kind or kind_for(self.model, batch)
-            self._screen = self._screen_kind and Screen.create(self._screen_kind, self.model)
+            if self._screen_kind:
+                self._screen = Screen.create(self._screen_kind, self.model)
         return self._screen and self._screen.suited_to(batch)
 
     def learn(self, batch: Batch, event: int) -> None:

@@ -24,7 +24,6 @@ class Contest(NamedTuple):
 
     lazy: bool  # if not, every arm is scored
     scores: Vector  # by item
-    floors: Vector  # by item: the least that it scores, while `scores` has the most
     # Items that lately beat the logged one. Empty contexts, all alike, have a list of their own.
     winners: Indices
     offered: Indices  # by item: the last pool that it was seen in
@@ -35,14 +34,12 @@ class Contest(NamedTuple):
     def create(cls, items: int, largest_pool: int, lazy: bool) -> "Contest":
         winners = np.full((2, min(largest_pool, _REMEMBERED_WINNERS)), -1, np.int32)
         offered, scored = np.full(items, -1, np.int32), np.zeros(items, np.int64)
-        scores, floors = np.zeros(items), np.zeros(items)
-        return cls(lazy, scores, floors, winners, offered, scored, np.array([0, -1]))
+        return cls(lazy, np.zeros(items), winners, offered, scored, np.array([0, -1]))
 
 
 class _Exactly(NamedTuple):
-    """Scores every item but those that a screen has pinned, or shown to be below `floor`."""
+    """Scores every item but those that a screen showed to be below `floor`."""
 
-    floors: Vector
     ceilings: Vector
     floor: float  # of the logged item; −∞ if no screen has looked
 
@@ -51,8 +48,7 @@ class _Exactly(NamedTuple):
         self, rule: Any, model: Any, batch: Batch, event: int, item: int, draw: int, floor: float
     ) -> tuple[float, float]:
         score = self.ceilings[item]
-        is_pinned = self.floor > -math.inf and self.floors[item] == score
-        if not (is_pinned or beats(self.floor, score)):
+        if not beats(self.floor, score):
             score = rule.score(model, batch, event, item, draw)
         return score, score
 
@@ -75,25 +71,26 @@ def is_beaten(
 ) -> bool:
     """Whether a rival beats the logged arm. A contest that is not lazy never says so.
 
-    If not, `contest.scores` has the pool's scores. One that is not the best may be a bound instead.
+    If not, `contest.scores` has the pool's scores. Bounds may stand in, where they rank the same.
     """
-    rival, floor = -1, -math.inf
+    beaten, is_open, floor = False, True, -math.inf
     if screen is not None and contest.lazy and screen.glance(batch, event):
-        rival, floor = _round(contest, screen, rule, model, batch, event, draw)
-    if rival < 0:
+        beaten, is_open, floor = _round(contest, screen, rule, model, batch, event, draw)
+    if is_open:
         model.focus(batch, event)
-        exactly = _Exactly(contest.floors, contest.scores, floor)
-        rival, _ = _round(contest, exactly, rule, model, batch, event, draw)
-    return rival >= 0
+        exactly = _Exactly(contest.scores, floor)
+        beaten, _, _ = _round(contest, exactly, rule, model, batch, event, draw)
+    return beaten
 
 
 @inline
 def _round(
     contest: Contest, judge: Any, rule: Rule, model: Model, batch: Batch, event: int, draw: int
-) -> tuple[int, float]:
+) -> tuple[bool, bool, float]:
     """Judge the logged arm, then rivals until one surely beats it, late winners first.
 
-    Returns that rival, or -1, and the least that the logged arm scores.
+    Returns whether one did, whether the bounds leave that or a tie open, and the least that the
+    logged arm scores.
     """
     contest.latest[_ROUND] += 1
     number, pool, starts = contest.latest[_ROUND], pool_of(batch, event), batch.contexts.starts
@@ -103,6 +100,7 @@ def _round(
             contest.offered[index_at(pool, place)] = batch.pools[event]
     winners = contest.winners[int(starts[event] == starts[event + 1])]
     floor = ceiling = -math.inf
+    is_open = False
     # One call to the judge serves all three sources of candidates, so that it is compiled once.
     for turn in range(-1, len(winners) + len(pool)):
         if turn < 0:
@@ -115,13 +113,15 @@ def _round(
             continue
         contest.scored[item] = number
         low, high = judge.score_range(rule, model, batch, event, item, draw, floor)
-        contest.floors[item], contest.scores[item] = low, high
+        contest.scores[item] = high
         if turn < 0:
-            floor, ceiling = low, high
+            floor, ceiling, is_open = low, high, not high - low < math.inf
         elif contest.lazy and beats(low, ceiling):
             _promote(winners, item)
-            return item, floor
-    return -1, floor
+            return True, False, floor
+        elif not beats(floor, high):
+            is_open |= low != high or floor != ceiling
+    return False, is_open, floor
 
 
 @inline

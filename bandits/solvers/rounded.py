@@ -136,5 +136,6 @@ def _times_x(rounded: Rounded, entries: Any, start: int, first: int, count: int)
     else:
         for place in range(np.uint64(count)):
             column = rounded.present[place]
-            a = a + load(entries, start + SINGLES * max(np.int64(column), first - 1)) * x[column]
+            row = max(int(np.int64(column)), first - 1)
+            a = a + load(entries, start + SINGLES * row) * x[column]
     return a + b + (c + d)

@@ -29,6 +29,7 @@ pl.Config.reload_env_vars()
 _INTERVAL = ("months", "days", "nanoseconds")
 _FIRST_ROWS, _MOST_ROWS = 1 << 10, 1 << 15
 _CHUNK_BYTES, _SLICE_BYTES = 8 << 20, 24 << 20
+_CHUNK_CELLS = 1 << 19  # A cell takes 12 bytes as a feature, in each batch that is read ahead.
 
 
 class Parquet(Table):
@@ -183,7 +184,8 @@ def frames_of(
             unpacked += (size := _size_of(frame))
             if source.max_bytes is not None and unpacked > source.max_bytes:
                 raise too_large(source.name, source.max_bytes)
-            for chunk in frame.iter_slices(min(len(frame) * _CHUNK_BYTES // size + 1, _MOST_ROWS)):
+            rows = min(len(frame) * _CHUNK_BYTES // size, _CHUNK_CELLS // frame.width) + 1
+            for chunk in frame.iter_slices(min(rows, _MOST_ROWS)):
                 reading.advance(total and source.size * len(chunk) / total)
                 yield first, chunk
                 first += len(chunk)

@@ -37,7 +37,7 @@ def contexts_in(lines: Sequence[str]) -> tuple[pl.Series, dict[int, str]]:
 
     places = np.flatnonzero(odd)
     nothing: dict[str, float] = {}
-    others, causes = read_each([lines[place] for place in places], features_in, nothing)
+    others, causes = read_each([lines[place] for place in places.tolist()], features_in, nothing)
     parts, dtype = [plain, sparse_of(others, names)], own_categories()
     column = pl.concat([column_of(part, list(names), dtype) for part in parts])
     faults = {int(places[place]): cause for place, cause in causes.items()}

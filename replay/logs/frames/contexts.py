@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from bandits.arrays import Flags, Indices, Matrix, Offsets, Vector
 from bandits.batch import Sparse
@@ -68,7 +69,7 @@ class Contexts:
 
     def __init__(self, chunk: Chunk, names: Names) -> None:
         self._chunk, self._names = chunk, names
-        self._numbers: list[tuple[int, Vector]] = []
+        self._numbers: list[tuple[int, NDArray[Any]]] = []
         self._starts: list[Offsets] = []
         self._codes: list[Indices] = [np.empty(0, np.int32)]
         self._values: list[Vector] = [np.empty(0)]
@@ -83,10 +84,11 @@ class Contexts:
         if are_codes:
             self._add_values(cells, lambda value: cell_features(name, as_codes(value)))
         elif is_number(cells.dtype) or cells.dtype == pl.Duration:
-            numbers = _numbers(cells)
-            if name != CONSTANT and (count := int(np.count_nonzero(numbers != 0))):
+            is_float = isinstance(cells.dtype, (pl.Float32, pl.Float64))
+            numbers = cells.to_numpy() if is_float else _numbers(cells)
+            if name != CONSTANT and _has_any(numbers):
                 self._numbers.append((self._names[name or WHOLE_CONTEXT], numbers))
-                self._room += count
+                self._room += len(numbers)
         elif inner is not None and (_is_record(inner) or not inner.is_nested()):
             self._add_lists(name, *unlisted(cells))
         else:
@@ -134,9 +136,16 @@ class Contexts:
         meanings = sparse_of(self._meanings, self._names)
         room = self._room + 1
         rows = Sparse(np.empty(count + 1, np.int64), np.empty(room, np.int32), np.empty(room))
+        features = np.array([feature for feature, _ in self._numbers], np.int32)
+        # Columns that start a multiple of 4 KB apart would compete for the same lines of the cache.
+        numbers = np.empty((len(features), (count + 7 & -8) | 8))
+        for column, (_, cells) in zip(numbers, self._numbers, strict=True):
+            column[:count] = cells
+        uses = np.bincount(np.concatenate([features, meanings.features]))
         _interleave(
-            np.array([feature for feature, _ in self._numbers], np.int32),
-            np.array([numbers for _, numbers in self._numbers]).reshape(len(self._numbers), count),
+            features,
+            numbers,
+            bool((uses[features] == 1).all()),
             np.array(self._starts, np.int64).reshape(-1, count + 1),
             np.concatenate(self._codes),
             np.concatenate(self._values),
@@ -185,6 +194,10 @@ def _numbers(cells: pl.Series) -> Vector:
     return np.where(gaps, 0.0, numbers) if (gaps := np.isnan(numbers)).any() else numbers
 
 
+def _has_any(numbers: NDArray[Any]) -> bool:
+    return bool(len(numbers) and (abs(numbers[0]) > 0 or (np.abs(numbers) > 0).any()))
+
+
 def _row_of(rows: Sparse, entry: int) -> int:
     return int(np.searchsorted(rows.starts, entry, "right")) - 1
 
@@ -193,6 +206,7 @@ def _row_of(rows: Sparse, entry: int) -> int:
 def _interleave(
     features: Indices,
     numbers: Matrix,
+    are_alone: bool,
     starts: Offsets,
     codes: Indices,
     values: Vector,
@@ -200,12 +214,23 @@ def _interleave(
     places: Offsets,
     rows: Sparse,
 ) -> None:
-    """From columns to rows. `places` starts as -1 for each feature."""
+    """From columns to rows. `places` starts as -1 for each feature.
+
+    `are_alone` says that no column of numbers shares its feature with anything else.
+    """
     end = 0
     for row in range(len(rows.starts) - 1):
         rows.starts[row] = first = end
         for column in range(len(features)):
-            end = _put(rows, places, first, end, features[column], numbers[column, row])
+            number = numbers[column, np.uint64(row)]
+            if are_alone:  # with no branch, since which are 0 or NaN cannot be foretold
+                rows.features[np.uint64(end)], rows.values[np.uint64(end)] = (
+                    features[column],
+                    number,
+                )
+                end += abs(number) > 0
+            elif abs(number) > 0:
+                end = _put(rows, places, first, end, features[column], number)
         for column in range(len(starts)):
             for cell in range(np.uint64(starts[column, row]), np.uint64(starts[column, row + 1])):
                 code = np.uint64(codes[cell])
