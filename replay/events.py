@@ -10,6 +10,7 @@ from bandits.arrays import Flags, Indices, Keys, Offsets, Vector
 from bandits.batch import Batch, Sparse
 from bandits.features import key_of
 
+UNIX_TIMES = (3e8, 5e9)  # 1979 to 2128
 _SHARED_ONES = 1 << 20
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from bandits.arrays import Matrix
+from replay.events import UNIX_TIMES
 from replay.learn.matrix import Features, Rows, side_by_side
 
 _MAX_COLUMNS = 256  # of a linear model: the commonest
@@ -11,7 +12,6 @@ _COMMON = 0.25  # A column that is filled more often is centred. The rest may st
 _FARTHEST = 6.0  # standard deviations, so that no outlier rules a linear model
 _KNOTS = 9
 _DAY = 86_400
-UNIX_TIMES = (3e8, 5e9)  # 1979 to 2128
 
 
 def dense(features: Features) -> Matrix:

@@ -7,9 +7,8 @@ import numpy as np
 
 from bandits.arrays import Flags, Matrix, Vector
 from replay.diagnostics.segments import Split
-from replay.events import Events
+from replay.events import UNIX_TIMES, Events
 from replay.learn.draws import sampling_draws
-from replay.learn.inputs import UNIX_TIMES
 
 TOLERATED = 0.02  # the share of a policy's choices that may lie in gaps
 _PROBES = 8192

@@ -65,3 +65,12 @@ def test_neither_workers_nor_jobs_import_a_users_app(own_app, server):
     job = submit(client, logs=[upload(client, table(30))], policies=["ucb"])
     assert job_in(client, job)["status"] == "done"
     assert not own_app.exists()
+
+
+@pytest.mark.slow
+def test_a_plain_replay_does_not_wait_for_what_only_fitting_needs():
+    script = (
+        "import sys, armchair; armchair.evaluate('data/r6b-sample.gz', ['linucb']); "
+        "assert not {'scipy.sparse', 'lightgbm', 'polars'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)

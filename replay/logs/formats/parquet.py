@@ -29,6 +29,7 @@ pl.Config.reload_env_vars()
 _INTERVAL = ("months", "days", "nanoseconds")
 _FIRST_ROWS, _MOST_ROWS = 1 << 10, 1 << 15
 _CHUNK_BYTES, _SLICE_BYTES = 8 << 20, 24 << 20
+_COLUMNS = 64  # read at a time, since Polars unpacks a whole page of each
 _CHUNK_CELLS = 1 << 19  # A cell takes 12 bytes as a feature, in each batch that is read ahead.
 
 
@@ -196,7 +197,13 @@ def frames_of(
 def _slices(query: pl.LazyFrame, total: int) -> Iterator[pl.DataFrame]:
     """Polars would stream whole row groups, several at a time, which can take gigabytes."""
     at, rows = 0, _FIRST_ROWS
-    while at < total and len(frame := query.slice(at, rows).collect(engine="streaming")):
+    names = query.collect_schema().names()
+    groups = [names[first : first + _COLUMNS] for first in range(0, len(names), _COLUMNS)]
+    while at < total:
+        parts = [query.select(pl.selectors.by_name(group)).slice(at, rows) for group in groups]
+        frame = pl.concat([part.collect(engine="streaming") for part in parts], how="horizontal")
+        if frame.is_empty():
+            return
         yield frame
         at, rows = at + len(frame), min(len(frame) * _SLICE_BYTES // _size_of(frame) + 1, 1 << 18)
 
