@@ -54,7 +54,7 @@ class PlaceProfile:
     def __init__(self) -> None:
         self.moments = table(LISTED + 1)  # the log's own, by place
         self.pooled = False
-        self._events = self._rows = 0
+        self.events = self._rows = 0
         self._ends, self.are_clicks = (0.0, 0.0), True
         self._lacks: set[str] = set()
         self._interference = Interference()
@@ -64,7 +64,7 @@ class PlaceProfile:
 
     @property
     def depth(self) -> float:
-        return self._rows / self._events if self._events else 1.0
+        return self._rows / self.events if self.events else 1.0
 
     @property
     def scale(self) -> Scale:
@@ -99,8 +99,8 @@ class PlaceProfile:
             rows = np.flatnonzero(np.isfinite(each))
             for power in range(3):
                 sums[:, power] += np.bincount(listed[rows], each[rows] ** power, LISTED + 1)
-        self._interference.add(events, self._events)
-        self._events, self._rows = self._events + len(events), self._rows + len(places)
+        self._interference.add(events, self.events)
+        self.events, self._rows = self.events + len(events), self._rows + len(places)
 
     def supported(self, headline: str | None = None) -> list[str]:
         """`pi` is left out where it is plainly biased, unless it is the headline."""
@@ -121,7 +121,7 @@ class PlaceProfile:
             raise InputError(f"--estimator {name} needs {_LACKS[lacking[0]]}. {advice}")
 
     def assumptions(self, estimator: str) -> Iterator[Assumption]:
-        if not self._events:
+        if not self.events:
             return
         yield from self._check_chances(estimator)
         yield self._interference.assumption(estimator, self.pooled, "prefixes" not in self._lacks)

@@ -65,7 +65,7 @@ class Shelf:
     @property
     def best_ctr(self) -> float:
         """The mean clicks on each group's best ranking."""
-        return float(np.mean(self._expected(-np.sort(-self.appeal)[:, : self.positions])))
+        return float(np.mean(self.clicks_on(-np.sort(-self.appeal)[:, : self.positions])))
 
     def frames(self, stream: int = 0) -> Iterator[pl.DataFrame]:
         """The log, with a row for each arm shown. Another `stream` is other visits to this page."""
@@ -112,14 +112,14 @@ class Shelf:
             context = {"group": _GROUPS[group]}
             ranking = policy.rank(context, self.ids, self.positions)
             appeal = self.appeal[group, ranking.places][None]
-            total += self._expected(appeal)[0]
+            total += self.clicks_on(appeal)[0]
             if learns:
                 policy.learn_ranking(
                     context, ranking.arms, self._clicks(appeal, random)[0].tolist()
                 )
         return float(total / len(groups))
 
-    def _expected(self, appeal: Matrix) -> Vector:
+    def clicks_on(self, appeal: Matrix) -> Vector:
         """The clicks on rankings, from a row of each one's arms' appeal."""
         if self.cascade:
             return np.asarray(1 - np.prod(1 - appeal, axis=1))

@@ -13,6 +13,7 @@ from bandits.jit import bare_kernel
 from bandits.models.forest import Forest, Tree
 from bandits.models.frozen import Frozen, Terms
 from replay.learn.matrix import Features, Layout, Rows
+from replay.training import offers
 
 _MOST_WEIGHTS = 2_000_000  # arms times features; rarer arms have no terms of their own
 _CELLS_AT_ONCE = 1 << 20
@@ -127,6 +128,10 @@ class Space:
             )
             done = _predict(model, batch, out, done)
         return out
+
+    def choices(self, model: Frozen, rows: Rows, predicted: Vector) -> Vector:
+        """Each offer's chance under the model, given what `predict` gave."""
+        return offers.greedy(rows, predicted)
 
     def margins(self, fit: Fit, rows: Rows) -> Vector:
         """The sum of the model's terms, for the arm that each event showed."""

@@ -24,7 +24,7 @@ from replay.training.selection import Learned, Selection
 from replay.training.space import Space
 
 _MUCH_UNSEEN = 0.1
-_HELD_OUT = {"time": "the latest fifth", "user": "a fifth of the users", "random": "a random fifth"}
+HELD_OUT = {"time": "the latest fifth", "user": "a fifth of the users", "random": "a random fifth"}
 
 
 class Models(NamedTuple):
@@ -67,7 +67,7 @@ def summarise(
         arms=appraisal.arms(description.shares),
         notes=[_method(parts, held_out.counts.sum(), options.no_refit)],
     )
-    warnings = [*log.warnings, *checks.warnings(), *_cuts(sample, space), *appraisal.warnings()]
+    warnings = [*log.warnings, *checks.warnings(), *cuts(sample, space), *appraisal.warnings()]
     if options.learner != "auto" and not selection.personalising_pays(learner):
         warnings.append(
             "This learner did not clearly beat the best single arm, which `--learner auto` would "
@@ -126,14 +126,14 @@ def _doubt(checks: Checks, appraisal: Appraisal, learner: Learner) -> str | None
 
 def _method(parts: Parts, held_out: float, no_refit: bool) -> str:
     scoring = (
-        f"The model was scored on {held_out:,.0f} events ({_HELD_OUT[parts.basis]}) that neither "
+        f"The model was scored on {held_out:,.0f} events ({HELD_OUT[parts.basis]}) that neither "
         "fitted nor chose it."
     )
     refit = " It then learned from those too, and the interval allows for what that changed."
     return scoring if no_refit else scoring + refit
 
 
-def _cuts(sample: Sample, space: Space) -> Iterator[str]:
+def cuts(sample: Sample, space: Space) -> Iterator[str]:
     if sample.share < 1:
         yield (
             f"The log does not fit the memory budget, so training used a random sample of "

@@ -24,6 +24,7 @@ from replay.logs.keywords import Sources
 from replay.options import Resources
 from replay.training.options import Choice, TrainOptions
 from replay.training.parts import FEWEST_EVENTS, divide
+from replay.training.ranker import train_ranker
 from replay.training.result import Training
 from replay.training.selection import Selection
 from replay.training.space import Space
@@ -70,6 +71,11 @@ def train(
 
     reading = {name: getattr(chosen, name) for name in ReadOptions.model_fields}
     log = open_log(sources, ReadOptions(**reading))
+    if log.is_ranked:
+        result = train_ranker(log, chosen, resources, resources.memory_mb * _SAMPLE_SHARE, stage)
+        result.seconds = time.perf_counter() - began
+        report(1.0)
+        return result
     checks = Checks(log, chosen.assume, chosen.fit_propensity)
     report(0.0)
     logger = (

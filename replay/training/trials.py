@@ -32,7 +32,9 @@ class Trials:
             models = {name: space.frozen(fits[name][fold]) for name in fits}
             for rows in offers.stretches(whole):
                 predicted = {name: space.predict(model, rows) for name, model in models.items()}
-                choices = {name: offers.greedy(rows, own) for name, own in predicted.items()}
+                choices = {
+                    name: space.choices(models[name], rows, own) for name, own in predicted.items()
+                }
                 rewards, shown = predicted[predictor], offers.is_shown(rows)
                 scores = rewards.copy()
                 scores[shown] += (rows.rewards - scores[shown]) / rows.propensities.clip(1e-30)

@@ -15,7 +15,9 @@ def show_training(result: Training) -> str:
     facts = [counted(log[f"{noun}s"], noun) for noun in ("row", "arm", "feature")]
     tried = [
         [
-            LEARNERS[each["model"]],
+            LEARNERS[each["model"]].replace("single arm", "fixed ranking")
+            if "places" in log
+            else LEARNERS[each["model"]],
             figure(each["value"], result.metric),
             "chosen" * (each["model"] == result.model),
         ]

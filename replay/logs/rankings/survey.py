@@ -129,9 +129,12 @@ def _repeated(file: IO[bytes]) -> Offsets:
 
 
 def _keys(chunk: Chunk) -> Keys:
-    ids = ids_of(chunk.own[SLATE])
-    chunk.blame(ids.is_null().arg_true(), lambda _: "the slate is empty")
-    return ids.hash().to_numpy(writable=True).view(np.int64)
+    cells = chunk.own[SLATE]
+    changes = cells.ne_missing(cells.shift()).scatter(0, True)  # Each id is read once for its run.
+    ids, runs = ids_of(cells.filter(changes)), changes.to_numpy().cumsum() - 1
+    if ids.has_nulls():
+        chunk.blame(np.flatnonzero(ids.is_null().to_numpy()[runs]), lambda _: "the slate is empty")
+    return np.asarray(ids.hash().to_numpy().view(np.int64)[runs])
 
 
 def _position(cell: Any) -> int:
