@@ -35,13 +35,23 @@ class Outcome(NamedTuple):
 Series = Callable[[Outcome], tuple[Vector, Vector]]
 
 
+class PlaceEvidence(NamedTuple):
+    """Moments with a row for each place, over the whole of a log of rankings."""
+
+    log: Matrix
+    by_marginals: Matrix
+    by_prefixes: Matrix
+    scale: Scale  # of a single place's reward
+    events: float  # their total weight
+
+
 class Evidence(NamedTuple):
     """One policy's sums over a stretch of the log, and the log's own."""
 
     series: Mapping[Series, Sums]
     log: Sums
     scale: Scale
-    depth: float = 1.0  # the mean number of places in an event
+    places: PlaceEvidence | None = None
 
     @property
     def unseen(self) -> float:

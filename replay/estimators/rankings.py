@@ -15,6 +15,8 @@ import numpy as np
 from bandits.arrays import Vector
 from replay.estimators import ips
 from replay.estimators.base import Estimate, Estimator, Evidence, Outcome, Series, weighted
+from replay.estimators.intervals import Interval, mean_interval, weight_gap
+from replay.estimators.moments import Moments
 
 NEED_PREFIXES = ("rips", "ips", "snips")
 
@@ -48,14 +50,40 @@ def _as_product(outcome: Outcome, weights: Vector, terms: Vector) -> tuple[Vecto
     return weights * outcome.event_weights, terms / np.where(weights, weights, 1.0)
 
 
-def _estimate(series: Series, evidence: Evidence) -> Estimate:
-    scale, depth = evidence.scale, evidence.depth
-    if depth > 1:
+def _as_ips(series: Series, evidence: Evidence) -> Estimate:
+    scale, places = evidence.scale, evidence.places
+    if places and (depth := places.log[:, 0].sum() / places.events) > 1 + 1e-9:
         # One matched place stands for all of a slate's, so a value is so many times a reward.
         scale = scale._replace(two_valued=False, skew=depth * scale.skew)
     return ips.estimate(Evidence({weighted: evidence.series[series]}, evidence.log, scale))
 
 
-IIPS = Estimator((by_marginals,), partial(_estimate, by_marginals))
-RIPS = Estimator((by_prefixes,), partial(_estimate, by_prefixes))
-PI = Estimator((pseudo_inverse,), partial(_estimate, pseudo_inverse))
+def _summed(series: Series, evidence: Evidence) -> Estimate:
+    """The variance is that seen among slates. What chance may have hidden is judged by place."""
+    places, sums, log = evidence.places, evidence.series[series], evidence.log
+    assert places is not None
+    table = places.by_marginals if series is by_marginals else places.by_prefixes
+    total, value = log.moments.w, sums.moments.wr / log.moments.w
+    hidden = unseen = 0.0
+    slopes, noises = [], []
+    for place in np.flatnonzero(places.log[:, 0]).tolist():
+        own, ours = (Moments.of(each[place : place + 1]) for each in (places.log, table))
+        unseen += own.w * (max(-weight_gap(ours, own.w), 0.0) if ours.ww else 1.0)
+        if ours.ww:
+            even = ours.ww * ours.wrr / ours.w if evidence.scale.evenness == 1 else 0.0
+            hidden += max(even - ours.wwrr, 0.0) * total / places.events
+            alone = mean_interval(0.0, 0.0, ours, places.scale, total, 0.0)
+            slopes.append([alone.slope_below, alone.slope_above, alone.bend])
+            noises.append(ours.ww * own.wrr / own.w + 1e-300)
+    squares = sums.moments.wwrr + hidden - 2 * value * sums.crossed + value**2 * log.moments.ww
+    below, above, bend = np.average(slopes, axis=0, weights=noises).tolist()
+    unseen /= float(places.log[:, 0].sum())
+    interval = Interval(
+        value, max(squares, 0.0) / total**2, below, above, bend, evidence.scale, unseen
+    )
+    return Estimate(interval, sums.moments.ess, sums.rewards - value * log.weights)
+
+
+IIPS = Estimator((by_marginals,), partial(_summed, by_marginals))
+RIPS = Estimator((by_prefixes,), partial(_summed, by_prefixes))
+PI = Estimator((pseudo_inverse,), partial(_as_ips, pseudo_inverse))

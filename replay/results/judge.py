@@ -5,7 +5,14 @@ import numpy as np
 from bandits.arrays import Vector
 from replay.diagnostics.profile import Profile
 from replay.engine.run import Plan, Track
-from replay.estimators.base import Estimate, Evidence, Series, weighted, weighted_mean
+from replay.estimators.base import (
+    Estimate,
+    Evidence,
+    PlaceEvidence,
+    Series,
+    weighted,
+    weighted_mean,
+)
 from replay.estimators.by_place import PlaceTable
 from replay.estimators.cells import Dealing
 from replay.estimators.comparison import Comparison, compare
@@ -68,10 +75,15 @@ class Judge:
         if track.by_place.lacks_prefixes and name in NEED_PREFIXES:
             return None
         sums = {series: tally.sums(self._periods) for series, tally in track.tallies.items()}
-        estimate = estimator.estimate(
-            Evidence(sums, self._log, self.scale, self.profile.places.depth)
-        )
+        estimate = estimator.estimate(Evidence(sums, self._log, self.scale, self._by_place(track)))
         return by_user(estimate, sums[estimator.series[0]], self._log)
+
+    def _by_place(self, track: Track) -> PlaceEvidence | None:
+        if not self.plan.ranked:
+            return None
+        own, total = self.profile.places, self.profile.tally.sums().moments.w
+        tables = track.by_place.marginal.moments, track.by_place.prefix.moments
+        return PlaceEvidence(own.moments, *tables, own.scale, total)
 
     def is_matched(self, track: Track) -> bool:
         return bool(self.moments(track, self.series if self.plan.ranked else matches).nonzero)

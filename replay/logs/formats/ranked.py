@@ -95,5 +95,7 @@ def by_place(chunk: Chunk, codes: Indices, rankings: Sequence[Sequence[Place]]) 
     if not chunk.roles.width:
         chunk.roles = pl.DataFrame({SLATE: chunk.lines})
     chunk = chunk.take(records)
+    tops = set(starts.tolist()) if chunk.faults else set()  # A bad record is reported once.
+    chunk.faults = {row: cause for row, cause in chunk.faults.items() if row in tops}
     chunk.roles = pl.DataFrame(chunk.roles.to_dict() | columns)
     return chunk

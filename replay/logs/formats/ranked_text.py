@@ -13,16 +13,16 @@ from replay.logs.formats.column_types import ColumnTypes
 from replay.logs.formats.ranked import PARTS, Offer, Place, Slot, by_place
 from replay.logs.formats.table import FixedTable
 from replay.logs.formats.vowpal_actions import NO_LABEL, action_of, kept_apart
+from replay.logs.formats.vowpal_contexts import contexts_in
 from replay.logs.formats.vowpal_lines import features_in
 from replay.logs.frames.chunk import Chunk, ContextColumn
-from replay.logs.frames.contexts import Names, column_of, sparse_of
 from replay.logs.limits import MAX_POOL
 from replay.logs.reading import BadRecord, Reading, quoted
 from replay.logs.sources.source import Source
-from replay.logs.values import Features, as_number, as_propensity
+from replay.logs.values import as_number, as_propensity
 
 _CHUNK_EVENTS = 8192
-_REMEMBERED = 1 << 12  # texts of each kind. Most lines come again in the next event.
+_REMEMBERED = 1 << 12  # slots' lines. Most come again in the next event.
 _LONGEST_EVENT = 1 << 26
 _TAG = re.compile(r"(?!action$)(?![-+.]?\d[-+.\d,:eE]*$).+")
 
@@ -43,16 +43,15 @@ class _Text(FixedTable):
         return replace(super().fixed_columns(), ranked=True)
 
     def chunks(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Chunk]:
-        remembered = functools.lru_cache(_REMEMBERED)
-        shared_in, slot_in = remembered(self._shared_in), remembered(self._slot_in)
+        slot_in = functools.lru_cache(_REMEMBERED)(self._slot_in)
         offer_in = functools.lru_cache(64)(functools.partial(self._offer_in, reading))
         slot, shared = f"\n{self.word} slot", f"{self.word} shared"
-        events: list[tuple[int, Features, list[Place]]] = []
+        events: list[tuple[int, str, list[Place]]] = []
         for line, text in self._paragraphs(reading):
             try:
                 first, _, rest = text.partition("\n") if text.startswith(shared) else ("", "", text)
                 actions, *slots = f"\n{rest}".split(slot)
-                reward, context = shared_in(first[len(shared) :] or "|")
+                reward, context = self._shared_in(first[len(shared) :] or "|")
                 offer, labels = offer_in(actions), list(map(slot_in, slots))
                 if not slots:
                     raise BadRecord(f'the event has no line that starts with "{self.word} slot"')
@@ -74,10 +73,12 @@ class _Text(FixedTable):
     def _label(self, words: list[str]) -> Slot | None:
         raise NotImplementedError
 
-    def _chunk(self, events: list[tuple[int, Features, list[Place]]]) -> Chunk:
+    def _chunk(self, events: list[tuple[int, str, list[Place]]]) -> Chunk:
         lines, contexts, rankings = zip(*events, strict=True)
-        features = column_of(sparse_of(contexts, names := Names()), list(names))
-        chunk = Chunk(self.source, np.array(lines), context=[ContextColumn("", features)])
+        features, faults = contexts_in(contexts)
+        chunk = Chunk(
+            self.source, np.array(lines), context=[ContextColumn("", features)], faults=faults
+        )
         return by_place(chunk, np.arange(len(lines), dtype=np.int32), rankings)
 
     def _paragraphs(self, reading: Reading) -> Iterator[tuple[int, str]]:
@@ -100,10 +101,10 @@ class _Text(FixedTable):
                 line, rest = line + rest.count("\n"), ""
         yield from _events_in(rest, shared, line)
 
-    def _shared_in(self, text: str) -> tuple[float | None, Features]:
+    def _shared_in(self, text: str) -> tuple[float | None, str]:
         words, features = _split(text)
         reward = 0.0 - as_number(words[0], "cost") if words and self.word == "slates" else None
-        return reward, features_in(features)
+        return reward, features
 
     def _offer_in(self, reading: Reading, text: str) -> Offer:
         actions, slots = [], []
