@@ -38,6 +38,8 @@ _OTHER_KEYS = ("o", "pdrop", "_skipLearn", "DeferredAction")
 class RankedLog(ServiceLog):
     """The service's export, where a line has a `ranking`."""
 
+    choosable = False
+
     @classmethod
     def recognises(cls, source: Source) -> bool:
         keys = {"context", "arms", "ranking"}

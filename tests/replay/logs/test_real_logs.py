@@ -10,7 +10,8 @@ from tests.replay.logs.helpers import events_in, read
 
 def test_open_bandit_random(real_logs):
     events, log = read(real_logs / "obd/random-men.csv.gz")
-    assert (log.format, log.warnings, len(events)) == ("obd", [], 10_000)
+    assert (log.format, len(events)) == ("obd", 10_000)
+    assert ["--position position" in warning for warning in log.warnings] == [True]
     assert sum(event.reward for event in events) == 46
     first = [event.reward for event in events if event.arm == "0"]
     assert (len(first), sum(first)) == (272, 4)

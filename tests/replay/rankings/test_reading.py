@@ -22,7 +22,7 @@ from tests.replay.rankings.helpers import (
     write_lines,
 )
 
-ROWS = table(explore=0.5)
+ROWS = table(60, explore=0.5).with_columns(click=(pl.col("slate") + pl.col("position")) % 2)
 RIGHT = by_definition(ROWS)
 HEADER = "slate,position,arm,click,propensity\n"
 
@@ -58,7 +58,7 @@ def test_a_table_gives_the_same_result_however_it_is_cut(tmp_path, any_blocks):
     from_file = evaluate(as_csv(ROWS, tmp_path), policies, **OPTIONS).to_dict()
     from_frame = evaluate(ROWS, policies, **OPTIONS).to_dict()
     assert timeless(from_file["results"]) == timeless(from_frame["results"])
-    assert (from_file["log"]["events"], from_file["log"]["ctr"]) == (300, ROWS["click"].sum() / 300)
+    assert (from_file["log"]["events"], from_file["log"]["ctr"]) == (60, ROWS["click"].sum() / 60)
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,7 @@ def test_a_filter_moves_no_arm_to_another_place():
 
 def test_a_position_alone_makes_each_row_an_event():
     result = evaluate(ROWS, FIXED, position="position")
-    assert (result.log["events"], result.metric) == (900, "CTR")
+    assert (result.log["events"], result.metric) == (180, "CTR")
     assert result.results[0].ctr == pytest.approx(RIGHT["iips"] / 3)
 
 
@@ -107,10 +107,10 @@ def test_the_export(tmp_path, any_blocks):
     lines[-1]["ranking"][1]["reward"] = None
     path = write_lines(tmp_path / "log.jsonl", lines)
     result = evaluate(path, FIXED)
-    assert (result.log["events"], result.log["skipped"]) == (300, 1)
+    assert (result.log["events"], result.log["skipped"]) == (60, 1)
     assert result.results[0].ctr == pytest.approx(RIGHT["iips"])
     assert values(path)["rips"] == pytest.approx(RIGHT["rips"])
-    assert evaluate(path, FIXED, default_reward=0, user="event_id").log["events"] == 301
+    assert evaluate(path, FIXED, default_reward=0, user="event_id").log["events"] == 61
 
 
 def test_exclusions_in_the_export(tmp_path):
