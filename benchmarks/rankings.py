@@ -54,7 +54,7 @@ def learners(visits: int = 30_000, worlds: int = 3) -> None:
 
 
 def write(slates: int, folder: Path) -> None:
-    """The same events as a table and as CCB text, with features that never repeat."""
+    """The same events as tables and as CCB text, with features that never repeat."""
     random, shelf = np.random.default_rng(0), Shelf(slates, 0, ARMS, PLACES)
     actions = "".join(f"\nccb action |A {arm}" for arm in shelf.ids)
     with (folder / "log.csv").open("w") as table, (folder / "log.vw").open("w") as text:
@@ -75,6 +75,7 @@ def write(slates: int, folder: Path) -> None:
                 pl.when(position=PLACES).then(pl.lit("\n\n")),
             )
             text.write(rows.select(pl.concat_str(parts, ignore_nulls=True).str.join()).item())
+    pl.scan_csv(folder / "log.csv").sink_parquet(folder / "log.parquet")
 
 
 def library_rates(calls: int = 20_000) -> None:
@@ -102,6 +103,7 @@ def speed(slates: int = 1_000_000) -> None:
             run("-c", f"from benchmarks.rankings import *; write({size}, Path({folder!r}))")
             replay = "-m", "armchair", "replay", "-p", "linucb", "--json"
             commands = {
+                "Armchair, Parquet": (*replay, f"{folder}/log.parquet", *TABLE),
                 "Armchair, CSV": (*replay, f"{folder}/log.csv", *TABLE),
                 "Armchair, CCB text": (*replay, f"{folder}/log.vw"),
                 **({"Vowpal Wabbit": ("-c", VW, f"{folder}/log.vw")} if size < slates else {}),
