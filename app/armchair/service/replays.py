@@ -82,8 +82,13 @@ class Replays:
 
     async def cautions(self, job_id: str) -> list[str]:
         """What someone who promotes one of the job's policies should know."""
-        result = (await self.get(job_id)).result
-        return [warning] if result and (warning := caution(result["verdict"])) else []
+        job = await self.get(job_id)
+        if job.result is None:
+            return []
+        verdict = job.result["verdict"]
+        if job.request.get("train"):  # Its verdict is the sentence alone.
+            verdict = {"outcome": job.result["outcome"], "sentence": verdict}
+        return [warning] if (warning := caution(verdict)) else []
 
     async def _find(self, job_id: str) -> Job:
         job = await self._store.read(jobs.find, job_id) if is_id(job_id) else None

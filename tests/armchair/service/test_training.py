@@ -49,3 +49,5 @@ def test_a_live_policy_is_retrained_from_its_own_log(client):
     for device, arm in [("phone", "a"), ("desk", "b")]:
         scores = api.choose(client, context={"device": device, "age": 0.5})["scores"]
         assert max(scores, key=scores.get) == arm
+    promoted = api.ok(client.post(f"/v1/replays/{job_id}/promote", json={"name": "next"}), 201)
+    assert (promoted["kind"], promoted["inherited"], promoted["warnings"]) == ("trained", 300, [])
