@@ -13,6 +13,7 @@ import importlib
 import json
 import logging
 import math
+import numbers
 import os
 import threading
 import time
@@ -28,8 +29,9 @@ import httpx
 from bandits.errors import InputError
 
 T = TypeVar("T")
-Arms = Sequence[str | int | Mapping[str, Any]]
-Fallback = str | int | Sequence[str | int]
+Arm = str | int | Mapping[str, Any]
+Arms = Sequence[Arm]
+Fallback = Arm | Arms
 
 logger = logging.getLogger("armchair.client")
 
@@ -80,7 +82,7 @@ class AsyncClient:
     """Choose and reward from asyncio. `timeout` is the seconds for a call, with its retries."""
 
     def __init__(self, url: str, key: str | None = None, timeout: float = 0.2) -> None:
-        if not 0 < timeout < math.inf:
+        if not (isinstance(timeout, numbers.Real) and 0 < float(timeout) < math.inf):
             raise InputError("timeout: expected a number of seconds above 0.")
         self.timeout = timeout
         self._url, self._headers = _address(url), _headers(key)
@@ -108,21 +110,23 @@ class AsyncClient:
         if user is not None:
             body["user"] = str(user)
         try:
-            return _choice(await self._post(f"v1/policies/{_in_a_path(policy)}/choose", body))
+            path = f"v1/policies/{_in_a_path(policy, 'policy')}/choose"
+            return _choice(await self._post(path, body))
         except (ServiceError, InputError) as error:
             return self._fall_back(policy, _in_order(fallback, arms, count), count, error)
 
     async def reward(
-        self, event_id: str, reward: float, *, id: str | None = None, arm: str | int | None = None
+        self, event_id: str, reward: float, *, id: str | None = None, arm: Arm | None = None
     ) -> bool:
         """Report an outcome. True if the service took it. A failure is logged, and not raised."""
-        if event_id.startswith(_FALLBACK):
+        if str(event_id).startswith(_FALLBACK):
             return False
-        body = {"reward": float(reward), "id": uuid.uuid4().hex if id is None else str(id)}
+        body: dict[str, Any] = {"id": uuid.uuid4().hex if id is None else str(id)}
         if arm is not None:
-            body["arm"] = str(arm)
+            body["arm"] = _id_of(arm)
         try:
-            await self._post(f"v1/events/{_in_a_path(event_id)}/reward", body)
+            body["reward"] = _as_number(reward)
+            await self._post(f"v1/events/{_in_a_path(event_id, 'event_id')}/reward", body)
         except (ServiceError, InputError) as error:
             return self._give_up_reward(error)
         return True
@@ -223,7 +227,7 @@ class Client:
         )
 
     def reward(
-        self, event_id: str, reward: float, *, id: str | None = None, arm: str | int | None = None
+        self, event_id: str, reward: float, *, id: str | None = None, arm: Arm | None = None
     ) -> bool:
         """Report an outcome. True if the service took it. A failure is logged, and not raised."""
         taken = self._wait(self._client.reward(event_id, reward, id=id, arm=arm))
@@ -297,8 +301,21 @@ def _headers(key: str | None) -> dict[str, str]:
     )
 
 
-def _in_a_path(name: str) -> str:
+def _in_a_path(name: object, what: str) -> str:
+    if not isinstance(name, str):  # Such as the None of a cookie that was lost.
+        raise InputError(f"{what}: expected text, found {name!r:.60}.")
     return quote(name, safe="", errors="replace")
+
+
+def _as_number(reward: Any) -> float:
+    try:
+        return float(reward)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"reward: expected a number, found {reward!r:.60}.") from None
+
+
+def _id_of(arm: Arm) -> str:
+    return str(arm.get("id") if isinstance(arm, Mapping) else arm)
 
 
 def _encoded(body: dict[str, Any]) -> bytes:
@@ -318,9 +335,11 @@ def _in_order(fallback: Fallback | None, arms: Arms, count: int | None) -> list[
     """The ids to fall back on. The first of `arms` fill any places that `fallback` leaves."""
     if fallback is None:
         return []
-    ids = list(map(str, fallback if isinstance(fallback, (list, tuple)) else [fallback]))
-    with contextlib.suppress(TypeError, KeyError):  # Bad arms or a bad count may be the failure.
-        ids += [str(arm["id"] if isinstance(arm, Mapping) else arm) for arm in arms]
+    given: Any = fallback.tolist() if hasattr(fallback, "tolist") else fallback
+    is_list = isinstance(given, Sequence) and not isinstance(given, str)
+    ids = list(map(_id_of, given if is_list else [given]))
+    with contextlib.suppress(TypeError):  # Bad arms or a bad count may be the failure.
+        ids += [_id_of(arm) for arm in arms if not isinstance(arm, Mapping) or "id" in arm]
         return list(dict.fromkeys(ids))[: max(count or 1, 1)]
     return ids
 

@@ -120,6 +120,19 @@ def test_a_fallback_fills_a_ranking(connect, mock, fallback, count, shown):
     assert "".join(place.arm for place in choice.ranking) == shown
 
 
+@pytest.mark.parametrize("fallback", [{"id": "b", "features": [1]}, [{"id": "b"}], np.array(["b"])])
+def test_a_fallback_is_written_as_any_arm_is(connect, mock, fallback):
+    mock.script = [422]
+    assert connect(mock.url).choose("home", {}, ARMS, fallback).arm == "b"
+
+
+@pytest.mark.parametrize(("event_id", "reward"), [(None, 1), ("e", None), ("e", "yes")])
+def test_a_malformed_reward_is_logged_and_not_raised(connect, mock, event_id, reward, caplog):
+    assert connect(mock.url).reward(event_id, reward) is False
+    assert mock.bodies == []
+    assert "expected" in caplog.text
+
+
 def test_a_retry_is_the_same_request_and_a_new_call_is_not(connect, mock):
     mock.script = ["hang up", 503, "choose", "hang up", 204]
     client = connect(mock.url, 2)
@@ -157,7 +170,14 @@ def test_a_reward_that_fails_is_logged(connect, caplog):
 
 
 @pytest.mark.parametrize(
-    "wrong", [{"url": "127.0.0.1:8000"}, {"url": "http://"}, {"key": "a\nb"}, {"timeout": 0}]
+    "wrong",
+    [
+        {"url": "127.0.0.1:8000"},
+        {"url": "http://"},
+        {"key": "a\nb"},
+        {"timeout": 0},
+        {"timeout": None},
+    ],
 )
 def test_bad_settings_are_refused_at_once(wrong):
     with pytest.raises(InputError, match=f"^{next(iter(wrong))}: "):

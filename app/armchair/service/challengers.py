@@ -134,7 +134,9 @@ class Challengers:
             if held := _end(connection, record, trial, "was better"):
                 # What won was this model with this much exploration.
                 serving = Serving.model_validate(held.serving | {"explore": rival.serving.explore})
-                text = f"{trial.challenger} took over"
+                text, before = f"{trial.challenger} took over", Serving(**held.serving).explore
+                if serving.explore != before:  # A rollback leaves it, so the old one must show.
+                    text += f", and changed explore from {before:g} to {serving.explore:g}"
                 self._versions.install(
                     connection, held.name, model, file, serving, "takeover", text
                 )

@@ -30,6 +30,7 @@ from armchair.store import changes, clock, events, policies
 from armchair.store.names import check_policy_name
 from bandits import spec
 from bandits.engine.compiled import CompiledPolicy
+from bandits.errors import InputError
 
 logger = logging.getLogger("armchair")
 
@@ -203,6 +204,11 @@ class Policies:
         live = await self._registry.caught_up(name)
         snapshot = await live.snapshot()
         model = await asyncio.to_thread(bandits.load, snapshot.model)
+        if keys.get("kind", model.settings.kind) != model.settings.kind:
+            raise InputError(
+                f'kind: "{name}" is {model.settings.kind}, and that cannot change. Create another '
+                "policy, and make it this one's challenger."
+            )
         settings = spec.validate(model.settings.model_dump() | dict(keys))
         if settings == model.settings:
             await self._store.write(_adjust, live.record, serving)

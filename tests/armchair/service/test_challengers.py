@@ -139,6 +139,16 @@ def test_a_new_model_is_not_judged_by_what_the_old_one_earned(each_client):
     assert counted_after(roll_back("home")) == 0
 
 
+def test_a_takeover_says_what_explore_was(client):
+    two_fixed(client)
+    ok(client.patch("/v1/policies/home", json={"explore": 0.2}))
+    challenge(client, decide=True)
+    traffic(client, 400)
+    assert ok(client.get(TRIAL))["status"] == "better"
+    wait_for(lambda: state(client)["explore"] == 0, 30)
+    assert "explore from 0.2 to 0:" in ok(client.get("/v1/policies/home/changes"))[-1]["text"]
+
+
 @pytest.mark.slow
 def test_replicas_count_each_event_once_and_take_over_once(serving, postgres):
     shared = {"database": postgres.new_database()}

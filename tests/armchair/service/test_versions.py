@@ -136,7 +136,8 @@ def test_a_new_kappa_keeps_what_was_learned(serving, store):
         for line in export(client):
             twin.learn(line["context"], line["arm"], line["reward"])
         assert "ridge" in ok(client.patch(HOME, json={"ridge": 2, "explore": 1}), 422)["detail"]
-        for fault in ({"kappa": -1}, {"kind": "ucb"}, {"kapa": 1}):
+        assert "cannot change" in ok(client.patch(HOME, json={"kind": "ucb"}), 422)["detail"]
+        for fault in ({"kappa": -1}, {"kapa": 1}):
             ok(client.patch(HOME, json=fault), 422)
     with serving(**store) as client:
         assert scores(client) == twin.scores(**PROBE)
