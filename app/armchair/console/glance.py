@@ -5,12 +5,13 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from armchair.console.comparison import Comparison
-from armchair.service.shapes import Period, PolicyState
+from armchair.service.shapes import Period, PolicyState, VersionState
 from replay.report.templating import share
 from replay.wording import counted, listed
 
 _QUIET = timedelta(hours=1)
 _ATTENTION = "! Needs attention"
+_ANOTHER_MODEL = ("promotion", "upload", "rollback", "settings")  # A takeover is its trial's own.
 _GOOD, _WARY, _PLAIN = "winner", "unanswerable", ""  # the styles of a replay's verdict
 
 
@@ -26,9 +27,10 @@ def glance(
     versus: Comparison | None,
     challenging: Sequence[str],
     periods: Sequence[Period],
+    versions: Sequence[VersionState],
     now: datetime,
 ) -> Glance:
-    answer = _of_a_trial(policy.name, versus) if versus else _alone(policy, challenging)
+    answer = _of_a_trial(policy.name, versus, versions) if versus else _alone(policy, challenging)
     if periods and not challenging:
         end = periods[-1].start + timedelta(seconds=periods[-1].seconds)
         if now - end > _QUIET:
@@ -48,8 +50,11 @@ def _alone(policy: PolicyState, challenging: Sequence[str]) -> Glance:
     return Glance(_PLAIN, "Not compared yet", sentence)
 
 
-def _of_a_trial(name: str, versus: Comparison) -> Glance:
+def _of_a_trial(name: str, versus: Comparison, versions: Sequence[VersionState]) -> Glance:
     trial, rival = versus.trial, versus.trial.policy
+    if trial.ended and any(v.time > trial.ended and v.cause in _ANOTHER_MODEL for v in versions):
+        sentence = f"It has had another model since the trial of {rival}, so start a new one."
+        return Glance(_PLAIN, "Not compared yet", sentence)
     was = "was" if trial.ended else "is"
     if trial.status == "worse":
         sentence = f"{name} {was} ahead of {rival} by {versus.lead}."

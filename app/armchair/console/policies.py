@@ -39,7 +39,9 @@ async def policy_list(request: Request, service: TheService, skip: Offset = 0) -
         trial = await service.challengers.find(policy.name)
         versus = comparison(trial, charts.metric if charts else "CTR")
         challenging = service.challengers.challenged_by(policy.name)
-        answer = glance(policy, versus, challenging, periods, clock.to_datetime(clock.now()))
+        versions = await service.versions.all(policy.name) if trial else []
+        now = clock.to_datetime(clock.now())
+        answer = glance(policy, versus, challenging, periods, versions, now)
         cards.append((policy, charts, answer))
     return await page(request, "policies.html", cards=cards, more=more)
 
@@ -111,13 +113,14 @@ async def show(
     metric = charts.metric if charts else metric_of([], example.ranks)
     arms = await service.policies.arms(name)
     versus, challenging = comparison(trial, metric), service.challengers.challenged_by(name)
+    versions, now = await service.versions.all(name), clock.to_datetime(clock.now())
     usual = example.fields() | settings_form.fields_of(policy) | {"share": ["10"]}
     return await page(
         request,
         "policy.html",
         fault,
         policy=policy,
-        glance=glance(policy, versus, challenging, periods, clock.to_datetime(clock.now())),
+        glance=glance(policy, versus, challenging, periods, versions, now),
         history=charts,
         metric=metric,
         versus=versus,
@@ -127,7 +130,7 @@ async def show(
         arm_metric=metric_of([arm.ctr for arm in arms]),
         ranks=example.ranks,
         changes=[*enumerate(changes, 1)][::-1],
-        versions=(await service.versions.all(name))[::-1],
+        versions=versions[::-1],
         tunable=settings_form.tunable(policy),
         fields=Fields(usual | (fields or {})),
         example=example.for_shell(),

@@ -49,6 +49,11 @@ def test_a_trial_from_both_sides_and_a_takeover_by_hand(console):
     assert f"The challenger took over rival was ahead of the earlier model {lead}" in text
     assert api.state(client)["spec"] == "fixed:arm=b"
 
+    api.ok(client.post("/v1/policies/home/rollback", json={"version": 1}))
+    for path in (PAGE, "/console/policies"):
+        text = shown(client.get(path)).text
+        assert "Not compared yet" in text and "The challenger took over" not in text
+
 
 def test_a_worse_challenger_is_the_policys_lead_in_points():
     sides = {"incumbent": Side(events=9, ctr=0.04), "challenger": Side(events=1, ctr=0.025)}
