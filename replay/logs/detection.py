@@ -176,9 +176,10 @@ def _detect(sources: list[Source], options: ReadOptions) -> Detected:
     if format == "converted":
         format = "parquet" if first.is_parquet else "frame"
     warnings = [warning] * bool(left_out) + [note for source in formats for note in source.notes]
-    return Detected(
-        first.label or format, convention, classes, options.model_copy(update=unset), warnings
-    )
+    # What the records of a JSON array mean depends on their format, so they keep its name.
+    if first.label and (first.label != "json" or format == "jsonl"):
+        format = first.label
+    return Detected(format, convention, classes, options.model_copy(update=unset), warnings)
 
 
 def class_for_table(source: Source) -> type[Table]:
