@@ -43,6 +43,7 @@ Stage = Callable[[float, float], Progress]
 Holding = Callable[[Keys, Vector], Flags]  # whether events with these users and times are held out
 
 _STREAM = 1 << 20
+_MOST_SLOTTED = 100_000  # arms
 
 
 def train_ranker(
@@ -50,8 +51,9 @@ def train_ranker(
 ) -> Training:
     check_options(log, options)
     checks, places = Checks(log, options.assume), PlaceProfile()
+    slots: dict[str, int] = {}
     try:
-        sample = collect(_rows(log, checks, places, stage(0, 0.15)), sample_mb)
+        sample = collect(_rows(log, checks, places, slots, stage(0, 0.15)), sample_mb)
     except BaseException:
         log.stop()
         raise
@@ -88,7 +90,10 @@ def train_ranker(
         threads=resources.threads,
     )
     tops = space.positions(parts.rows) == 0
-    fitted = Fitted(settings, learned, space, selection, parts, tops)
+    if slots:
+        is_top = np.array([*(slots.get(arm) == 0 for arm in sample.layout.arms), False])
+        tops = is_top[parts.rows.arms] if is_top[parts.rows.arms].any() else tops
+    fitted = Fitted(settings, learned, space, selection, parts, tops, slots)
     return summarise(log, options, sample, checks, places, fitted, result)
 
 
@@ -136,8 +141,13 @@ class _HeldOut(Log):
                 yield pick(events, kept), None
 
 
-def _rows(log: Log, checks: Checks, profile: PlaceProfile, tick: Progress) -> Iterator[Events]:
-    """A slate's rows have one user, so that they stay on one side of every split."""
+def _rows(
+    log: Log, checks: Checks, profile: PlaceProfile, slots: dict[str, int], tick: Progress
+) -> Iterator[Events]:
+    """A slate's rows have one user, so that they stay on one side of every split.
+
+    Where one reward is for the whole slate, each place has arms of its own, which go into `slots`.
+    """
     for events, others in log.with_others():
         places, first = events.places, profile.events
         assert places is not None
@@ -147,7 +157,9 @@ def _rows(log: Log, checks: Checks, profile: PlaceProfile, tick: Progress) -> It
         users, times = _users_and_times(events, first)
         rows = as_rows(replace(events, users=users, times=times))
         tick(log.progress)
-        # Where one reward is for the whole slate, each place has arms of its own.
+        if places.pooled and len(slots) < _MOST_SLOTTED:
+            for row in np.unique(places.shown, return_index=True)[1].tolist():
+                slots.setdefault(events.item_ids[places.shown[row]], int(places.positions[row]))
         yield rows if places.pooled else with_positions(rows, places.positions, first=1)
 
 

@@ -34,7 +34,8 @@ class Fitted(NamedTuple):
     space: Space
     selection: Selection
     parts: Parts
-    tops: Flags  # the rows that have no position as a feature
+    tops: Flags  # the rows of the top place
+    slots: dict[str, int]  # each arm's place, where places have arms of their own
 
 
 def summarise(
@@ -46,11 +47,14 @@ def summarise(
     fitted: Fitted,
     result: Result,
 ) -> Training:
-    settings, learned, space, selection, parts, tops = fitted
+    settings, learned, space, selection, parts, tops, slots = fitted
     row, held_out, model = result[MODEL], result.log["events"], space.frozen(learned.fit)
     doubt = _doubt(checks, result)
     versus_log, versus_fixed = (_test(each, not doubt) for each in (row.versus_log, _lead(result)))
     order = [space.arms[slot] for slot in np.argsort(-learned.fit.levels[:-1], kind="stable")]
+    if slots:
+        best = {slots[arm]: arm for arm in reversed(order) if arm in slots}
+        order = [best[slot] for slot in sorted(best)]
     fixed = ">".join(order[: len(result.log["positions"])])
     outcome, verdict = _verdict(settings, result, versus_log, versus_fixed, fixed, doubt)
 
@@ -75,6 +79,9 @@ def summarise(
     vocabulary, taught = Vocabulary(explanation=explanation.model_dump()), places.events - held_out
     sign, scale = direction(result.metric), places.scale
     depth = 1.0 if places.pooled else places.depth
+    # A trial changes one place. If each row has the whole slate's reward, the others are the log's.
+    usual = np.average(parts.rows.rewards, weights=parts.rows.weights)
+    others = (places.depth - 1) * float(usual) if places.pooled else 0.0
     return Training(
         policy=CompiledPolicy.frozen(settings, model, vocabulary, taught, options.seed),
         model=settings.learner,
@@ -86,7 +93,7 @@ def summarise(
         verdict=verdict,
         metric=result.metric,
         candidates=[
-            {"model": name, "value": sign * depth * value}
+            {"model": name, "value": sign * (places.depth * value - others)}
             for name, value in selection.values.items()
         ],
         log={

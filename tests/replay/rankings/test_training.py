@@ -45,3 +45,20 @@ def test_other_kinds_of_log_train(tmp_path):
     assert train(table(), position="position", learner="tree").log["held_out"] == 180
     with pytest.raises(InputError, match="has 20 rankings"):
         train(table(20), **OPTIONS)
+
+
+def test_slates_are_described_slot_by_slot(tmp_path):
+    """The second slot's arms differ most, so two of them have the highest means."""
+    worths, random = [[0.0, 0.1], [0.0, 0.9, 1.0]], np.random.default_rng(1)
+    actions = "".join(f"slates action {int(arm > 'b')} '{arm} |\n" for arm in "abcde")
+    (path := tmp_path / "log.vw").write_text(
+        "".join(
+            f"slates shared {-worths[0][top] - worths[1][low]} |\n{actions}"
+            f"slates slot {top}:0.5 |\nslates slot {low}:{1 / 3} |\n\n"
+            for top, low in random.integers([2, 3], size=(2000, 2))
+        )
+    )
+    result = train(path)
+    assert '"b>e"' in result.verdict
+    assert [rule.arm for rule in result.explanation.rules] == ["b"]
+    assert result.candidates[0]["value"] == pytest.approx(1.1, abs=0.05)
