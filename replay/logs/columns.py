@@ -33,7 +33,7 @@ ORIGIN = "armchair_format"
 TIME, USER, CHANCE, KEY, OTHER = "time", " user", " chance ", " key ", " other "
 # Those for rankings. A format that fixes them has them among a chunk's roles instead.
 SLATE, POSITION, MARGINAL, PREFIX = " slate", " position", " marginal", " prefix"
-_USUAL_PREFIXES = ("prefix_propensity", "prefix_probability", "pscore_cascade")
+USUAL_PREFIXES = ("prefix_propensity", "prefix_probability", "pscore_cascade")
 
 
 class MissingColumn(InputError):
@@ -159,7 +159,7 @@ def _with_rankings(
         raise InputError("--prefix-propensity needs --slate too, to say which rows go together.")
     if options.prefix_propensity:
         own[PREFIX] = named(options.prefix_propensity, names, where, "--prefix-propensity")
-    elif options.slate and (found := [n for n in names if folded(n) in _USUAL_PREFIXES]):
+    elif options.slate and (found := [n for n in names if folded(n) in USUAL_PREFIXES]):
         own[PREFIX] = found[0]
     for name, uses in Counter([*own.values(), *columns.roles.values()]).items():
         if uses > 1:

@@ -7,7 +7,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from replay.faults import flag
-from replay.logs.columns import KNOWN_PROPENSITIES, folded
+from replay.logs.columns import KNOWN_PROPENSITIES, USUAL_PREFIXES, folded
+from replay.logs.hints import LIKELY_POSITIONS
 from replay.logs.reading import BadRecord
 from replay.logs.values import as_reward, as_text, is_gap
 
@@ -55,12 +56,28 @@ class _Column:
         is_key = _NO_CONTEXT.fullmatch(self.words) or _USER.fullmatch(self.words)
         repeats = 2 * len(self.counts) <= len(self.cells)
         is_parent = any(isinstance(cell, dict) for cell in self.cells)
-        is_ruled_out = is_outcome or is_key or is_parent or self.words in KNOWN_PROPENSITIES
+        is_chance = self.words in (*KNOWN_PROPENSITIES, *USUAL_PREFIXES)
+        is_ruled_out = is_outcome or is_key or is_parent or is_chance
         return bool(self.numbers or repeats) and not is_ruled_out
 
 
 def _could_be_outcome(column: _Column) -> bool:
     return bool(column.numbers) and column.rank_in(_NOT_OUTCOMES) is None
+
+
+def _is_user(column: _Column) -> bool:
+    return _USER.fullmatch(column.words) is not None
+
+
+def _groups(slate: _Column, position: _Column) -> bool:
+    """Whether rows share their slates and their positions, but no two share both."""
+    rows = len(slate.cells)
+    repeat = all(1 < len(each.counts) <= 0.6 * rows for each in (slate, position))
+    return bool(repeat and position.numbers and slate.holds_ids) and _pairs(slate, position) == rows
+
+
+def _pairs(first: _Column, second: _Column) -> int:
+    return len(set(zip(map(as_text, first.cells), map(as_text, second.cells), strict=True)))
 
 
 def _could_be_arm(column: _Column) -> bool:
@@ -77,7 +94,8 @@ class Guesses:
         self.options: dict[str, Any] = {}
         reward = columns.get(known.get("reward", "")) or self._by_name("reward", _REWARD)
         reward = reward or self._by_name("cost", _COST)
-        has_arm = "arm" in known or self._by_name("arm", _ARM, _could_be_arm)
+        self._slate = self._find_rankings()
+        has_arm = "arm" in known or self._by_name("arm", _ARM, self._fits_as_arm)
         self._per_arm = [] if has_arm else _per_arm(list(columns.values()))
         # Failing names: clicks are the rarest flag, and arms the most even of few values.
         flags = [column for column in self._free if column.is_flag]
@@ -85,7 +103,9 @@ class Guesses:
             "reward", flags, lambda each: sum(each.numbers) or len(rows) / 2
         )
         few = [
-            each for each in self._free if _could_be_arm(each) and len(each.counts) <= _MOST_ARMS
+            each
+            for each in self._free
+            if self._fits_as_arm(each) and len(each.counts) <= _MOST_ARMS
         ]
         self._has_arm = bool(has_arm or self._take("arm", few, _unevenness))
         self._has_reward = reward is not None or "reward" in known
@@ -93,12 +113,29 @@ class Guesses:
             self._by_name("trials", _TRIALS)
         if reward and any(map(is_gap, reward.cells)):
             self.options["default_reward"] = 0
-        users = [each for each in self._free if _USER.fullmatch(each.words)]
+        users = list(filter(_is_user, self._free))
         self._take(
             "user", [each for each in users if len(each.counts) < len(rows)], lambda each: each.name
         )
         if context := [each.name for each in self._free if each.could_be_context()]:
             self.options["context"] = context[:_MOST_CONTEXT]
+
+    def _find_rankings(self) -> _Column | None:
+        """Only both together: a position alone may be that of a single choice."""
+        for position in self._free:
+            if not (LIKELY_POSITIONS.fullmatch(position.words) and position.holds_ids):
+                continue
+            slates = [each for each in self._free if _groups(each, position)]
+            if slate := self._take(
+                "slate", slates, lambda each: (_is_user(each), -len(each.counts))
+            ):
+                self._take("position", [position], lambda each: each.name)
+                return slate
+        return None
+
+    def _fits_as_arm(self, column: _Column) -> bool:
+        slate = self._slate
+        return _could_be_arm(column) and (not slate or _pairs(slate, column) > len(slate.counts))
 
     def _by_name(
         self,

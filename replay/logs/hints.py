@@ -13,7 +13,7 @@ from replay.logs.columns import Columns, folded, listed
 from replay.logs.reading import quoted
 
 _LIKELY_POOLS = ("pool", "arms", "actions")
-_LIKELY_POSITIONS = re.compile(r"((item|list|slate|slot)_)?(position|pos|rank|slot)(_?(index|id))?")
+LIKELY_POSITIONS = re.compile(r"((item|list|slate|slot)_)?(position|pos|rank|slot)(_?(index|id))?")
 _LIKELY_SLATES = re.compile(r"(slate|ranking|impression|request|query|list|page_?view)(_?id)?")
 _LIKELY_CODES = re.compile(r"(.*_)?(id|code|zip|postcode|category|sku)")
 _MOST_CATEGORIES = 2000  # among more, such as random ids, a likeness is chance
@@ -42,7 +42,7 @@ def unused_columns(names: Sequence[str], columns: Columns) -> list[str]:
 def _rankings(names: Sequence[str]) -> list[str]:
     position, slate = (
         next((name for name in names if pattern.fullmatch(folded(name))), None)
-        for pattern in (_LIKELY_POSITIONS, _LIKELY_SLATES)
+        for pattern in (LIKELY_POSITIONS, _LIKELY_SLATES)
     )
     if not position and not (slate and folded(slate).startswith(("slate", "ranking"))):
         return []

@@ -51,6 +51,11 @@ def absent_arms(candidates: Sequence[Candidate], arms: Arms) -> Iterator[str]:
                 f'{each.name}: the log never offers or shows arm "{absent[0]}", so {effect}. '
                 f'The arms of the log look like "{min(arms.numbers):.60}".'
             )
+        elif twice := [part for at, part in enumerate(parts) if part in parts[:at]]:
+            yield (
+                f'{each.name}: arm "{twice[0]}" is named twice. A ranking shows an arm at most '
+                "once, so the arms below moved up."
+            )
 
 
 def _heavy_tails(judge: Judge) -> str:

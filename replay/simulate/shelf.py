@@ -47,7 +47,8 @@ class Shelf:
             raise InputError(f"events: expected 1 or more, found {events}.")
         if not 1 <= self.arms <= MAX_POOL:
             raise InputError(f"arms: expected 1 to {MAX_POOL:,}, found {arms}.")
-        if not 1 <= positions <= (most := min(self.arms, 20)):
+        most = min(self.arms, 20)
+        if not 1 <= positions <= most:
             raise InputError(
                 f"positions: expected 1 to {most}, found {positions}. A ranking shows an arm at "
                 "most once, and a simulated one has at most 20."

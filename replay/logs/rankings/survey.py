@@ -1,9 +1,12 @@
 """What must be known before rows can be gathered: the top position, and where each slate ends."""
 
 import contextlib
+import itertools
+import math
 import tempfile
 import weakref
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -18,10 +21,11 @@ from replay.logs.frames.chunk import Chunk
 from replay.logs.frames.series import ids_of
 from replay.logs.reading import BadRecord, quoted
 from replay.logs.values import as_number, as_propensity, is_gap
-from replay.wording import listed
+from replay.wording import counted, listed
 
 MOST_POSITIONS = 1000
 _ROW = " row"
+_USUAL_SHARE = 0.8  # A place has at least this share of the rows of the one below.
 _PARTS = 32  # of the slates' keys, of which one at a time is in memory
 
 
@@ -46,7 +50,7 @@ class RankingSurvey:
 
     def __init__(self) -> None:
         self._is_settled = False
-        self._seen: set[int] = set()
+        self._seen = Counter[int]()  # rows by position
         self._are_stored = False  # as `scan` gives them, where 1 is the top
         self._files = contextlib.ExitStack()
         weakref.finalize(self, self._files.close)  # The first pass may end in an error.
@@ -58,8 +62,11 @@ class RankingSurvey:
         if self._is_settled or POSITION not in columns.own:
             return
         self._are_stored = columns.own[POSITION] == event_frames.POSITION
-        found: list[int | None] = chunk.decode(chunk.own[POSITION], _position, None)[1]
-        self._seen.update(each for each in found if each is not None)
+        found: list[int | None]
+        codes, found = chunk.decode(chunk.own[POSITION], _position, None)
+        for position, count in zip(found, np.bincount(codes).tolist(), strict=False):
+            if position is not None and count:
+                self._seen[position] += count
         if len(self._seen) > MOST_POSITIONS:
             raise InputError(
                 f"{chunk.source.name}: the column {quoted(columns.own[POSITION])} has more than "
@@ -80,13 +87,25 @@ class RankingSurvey:
             self._spill(self._open)
             found = np.concatenate([self._scattered, *map(_repeated, self._parts)])
         self._scattered = found[np.argsort(found[:, 0])]
+        return [] if self._are_stored else list(self._doubts())
+
+    def _doubts(self) -> Iterator[str]:
         seen = sorted(self._seen)
-        if self._are_stored or not seen or seen[-1] - seen[0] < len(seen):
-            return []
-        return [
-            f"The log has the positions {listed(list(map(str, seen)), 6)}, and none "
-            f"between. They are taken as the places 1 to {len(seen)} of a ranking."
-        ]
+        if seen and seen[-1] - seen[0] >= len(seen):
+            yield (
+                f"The log has the positions {listed(list(map(str, seen)), 6)}, and none "
+                f"between. They are taken as the places 1 to {len(seen)} of a ranking."
+            )
+        for place, (upper, lower) in enumerate(itertools.pairwise(seen), 1):
+            few, many = self._seen[upper], self._seen[lower]
+            if few < _USUAL_SHARE * many - 2 * math.sqrt(many):
+                yield (
+                    f"Position {upper} has {counted(few, 'row')}, and position {lower} has "
+                    f"{many:,}. They are taken as the places {place} and {place + 1} of a ranking. "
+                    f"If {upper} is a slip, means none, or comes of counting from both 0 and 1, "
+                    "the estimates are wrong: mend or remove those rows in the file."
+                )
+                return
 
     def read(self, chunk: Chunk) -> Cells:
         """Bad rows are blamed."""

@@ -10,6 +10,7 @@ from replay import evaluate, scan
 from replay.logs import ReadOptions, open_log
 from replay.logs.conversion import convert
 from replay.logs.sources import source
+from replay.simulate.shelf import Shelf
 from tests.replay.helpers import timeless
 from tests.replay.rankings.helpers import (
     FIXED,
@@ -95,6 +96,41 @@ def test_a_filter_moves_no_arm_to_another_place():
     assert values(scan(ROWS, **OPTIONS).filter(position=2))["iips"] == pytest.approx(value)
 
 
+@pytest.mark.parametrize(
+    ("lowered", "by", "warning"),
+    [
+        ((pl.col("slate") == 7) & (pl.col("position") == 2), 3, "Position -1 has 1 row, and"),
+        (pl.col("slate") <= 20, 1, "Position 0 has 20 rows, and position 1 has 60"),
+        (pl.col("slate") > 0, 1, None),
+    ],
+    ids=["a stray", "from both 0 and 1", "from 0"],
+)
+def test_a_rare_position_that_moves_the_others_is_named(lowered, by, warning):
+    rows = ROWS.drop("prefix_propensity").with_columns(pl.col("position") - by * lowered)
+    found = [each for each in evaluate(rows, FIXED, **OPTIONS).warnings if "Position" in each]
+    assert [each[: len(warning)] for each in found] == [warning] * bool(warning)
+
+
+@pytest.mark.parametrize("positions", [0, 11])
+def test_a_simulated_ranking_needs_a_place_and_enough_arms(positions):
+    with pytest.raises(InputError, match=f"expected 1 to 10, found {positions}"):
+        Shelf(10, positions=positions)
+
+
+def test_a_fixed_ranking_that_names_an_arm_twice_gets_a_warning():
+    warnings = evaluate(ROWS, "fixed:arm=a1>a1>a2", **OPTIONS).warnings
+    assert any('arm "a1" is named twice' in each for each in warnings)
+
+
+def test_a_first_command_names_the_slate_and_the_position(tmp_path):
+    rows = ROWS.rename({"slate": "req", "position": "pos", "arm": "item"})
+    path = as_csv(rows, tmp_path)
+    with pytest.raises(InputError, match=r"--slate req --position pos --arm item --context group$"):
+        evaluate(path, FIXED)
+    with pytest.raises(InputError, match=r"--arm item --context pos$"):
+        evaluate(as_csv(rows.drop("req", "group"), tmp_path), FIXED)
+
+
 def test_a_position_alone_makes_each_row_an_event():
     result = evaluate(ROWS, FIXED, position="position")
     assert (result.log["events"], result.metric) == (180, "CTR")
@@ -167,7 +203,11 @@ def slates_as_json():
     }
 
 
-@pytest.mark.parametrize("text", [SLATES, json.dumps(slates_as_json())], ids=["text", "json"])
+@pytest.mark.parametrize(
+    "text",
+    [SLATES, json.dumps(slates_as_json()), json.dumps([slates_as_json()], indent=1)],
+    ids=["text", "json", "json array"],
+)
 def test_slates(text, tmp_path):
     (path := tmp_path / "log").write_text(text)
     result = evaluate(path, ["fixed:arm=tiny>blue", "fixed:arm=red>tiny", "random"])
