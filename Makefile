@@ -19,11 +19,11 @@ demo: $(VENV)/installed
 
 install: $(VENV)/installed-dev
 
-test: kernels
+test: kernels $(VENV)/installed-dev
 	$(PYTEST)
 
 # No browser, server, database server, cluster, simulator or long simulation.
-quick: kernels
+quick: kernels $(VENV)/installed-dev
 	$(PYTEST) --quiet -m 'not slow'
 
 # The tests on the oldest versions that pyproject.toml allows. Those libraries warn of each other.
@@ -37,7 +37,7 @@ lowest:
 		-W ignore::DeprecationWarning
 
 # So that no test, and no test's server, waits for a compiler.
-kernels: $(VENV)/installed-dev
+kernels: $(VENV)/installed
 	$(BIN)/python -c "import bandits; bandits.warm_up()"
 
 lint: $(VENV)/installed-dev
@@ -65,6 +65,6 @@ $(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) .
 	touch $@
 
-$(VENV)/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+$(VENV)/installed-dev: $(VENV)/installed
 	$(INSTALL) '.[dev,dask,delta,postgres,traffic]'
-	touch $@ $(VENV)/installed
+	touch $@

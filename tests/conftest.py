@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -43,6 +44,12 @@ def pytest_collection_modifyitems(items):
         fixtures = getattr(item, "fixturenames", ())
         if item.path.name in SLOW_FILES or SLOW_FIXTURES.intersection(fixtures):
             item.add_marker("slow")
+
+
+def pytest_collection_finish():
+    """Each full collection would else walk every module that the tests have imported."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

@@ -3,6 +3,7 @@
 A split that swings faster than any slice, as with the hour of the day, leaves every slice balanced.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -17,6 +18,9 @@ from replay.logs.reading import quoted
 _ALPHA = 0.0003
 # Of the way from arms drawn afresh to arms that are always kept. A fit is never exact.
 _MATERIALLY, _IF_FITTED = 0.02, 0.05
+# A split that swings still shows some rows on. The rows of one visit are alike without biasing
+# anything, as in the Open Bandit Dataset, so direct neighbours have to agree far more.
+_FAR, _REPEATED = 5, 0.1
 _MANY_TEXTS = 100  # Each then has too few events for a fit, or for a test of its own.
 
 
@@ -25,13 +29,13 @@ def find_streaks(rows: Rows, slicings: Sequence[Slicing], fitted: bool) -> str |
     if rows.weights is not None or rows.counts is not None:
         return None  # Such rows are not single draws.
     lines, size = list(_lines(rows, slicings, fitted)), _IF_FITTED if fitted else _MATERIALLY
-    for what, order in lines:
-        first, second = order[:-1], order[1:]
+    for (what, order), (gap, least) in itertools.product(lines, [(1, _REPEATED), (_FAR, size)]):
+        first, second = order[:-gap], order[gap:]
         if rows.users is not None:
             apart = rows.users[first] != rows.users[second]
             first, second = first[apart], second[apart]
         kept = agreement(rows, first, second)
-        if kept.errors > critical(_ALPHA / len(lines)) and kept.share > size:
+        if kept.errors > critical(_ALPHA / (2 * len(lines))) and kept.share > least:
             ratio = 1 + kept.share * (rows.own_odds[second].mean() - 1)
             return f"{what} show the same arm {ratio:.2f} times as often as they should"
     return None

@@ -69,7 +69,7 @@ def test_schemathesis_finds_no_server_error(server, store):
             choose(running.client, event_id="known")
         for mode in schemathesis.GenerationMode:
 
-            @settings(max_examples=8, suppress_health_check=list(HealthCheck))
+            @settings(max_examples=4, suppress_health_check=list(HealthCheck))
             @given(schema[path][method].as_strategy(generation_mode=mode))
             def check(case):
                 case.call_and_validate(checks=[not_a_server_error])

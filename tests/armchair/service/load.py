@@ -27,11 +27,11 @@ from tests.armchair.service.helpers import (
 class Load:
     """Each choice goes to one server, and its reward to any. Unanswered requests are sent again."""
 
-    def __init__(self, urls, clients=6, name="home", may_be_late=False):
+    def __init__(self, urls, clients=6, name="home", may_be_late=False, pause=0.0):
         self.choices, self.rewards, self.faults = {}, {}, []
         self.limit = math.inf  # The clients rest while they have made this many choices.
         self._urls, self._name = urls, name
-        self._may_be_late = may_be_late
+        self._may_be_late, self._pause = may_be_late, pause
         self._stopping = threading.Event()
         self._threads = [threading.Thread(target=self._run, args=[n]) for n in range(clients)]
 
@@ -72,6 +72,7 @@ class Load:
             for number in range(10**7):
                 while len(self.choices) >= self.limit and not self._stopping.wait(0.02):
                     pass
+                self._stopping.wait(self._pause)
                 event_id, context = f"{self._name}:{seed}-{number}", visitor(generator)
                 body = {"context": context, "arms": ARMS, "event_id": event_id}
                 if not (answer := post(f"/v1/policies/{self._name}/choose", body)):

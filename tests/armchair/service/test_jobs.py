@@ -1,3 +1,4 @@
+import contextlib
 import gzip
 import json
 
@@ -35,8 +36,11 @@ def result_of(client, **request):
 
 
 def workers():
-    children = psutil.Process().children()
-    return [c for c in children if c.status() != "zombie" and "worker.main" in str(c.cmdline())]
+    def is_worker(child):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return child.status() != "zombie" and "worker.main" in str(child.cmdline())
+
+    return list(filter(is_worker, psutil.Process().children()))
 
 
 def test_a_job_gives_the_commands_result_and_a_policy_to_promote(

@@ -101,6 +101,11 @@ def delta(records, path):
         part.write_delta(path, mode="append")
 
 
+def pandas_excel(rows, path):
+    with path.open("wb") as file:
+        pd.DataFrame(rows).to_excel(file, engine="xlsxwriter", startrow=2)
+
+
 WRITERS = {
     "pandas csv": lambda rows, path: pd.DataFrame(restyled(rows, vector=np.array)).to_csv(path),
     "pandas csv of NumPy numbers": lambda rows, path: pd.DataFrame(
@@ -112,9 +117,7 @@ WRITERS = {
     ),
     "pandas parquet": lambda rows, path: pd.DataFrame(restyled(rows, arm=float)).to_parquet(path),
     "pandas feather": lambda rows, path: pd.DataFrame(rows).to_feather(path),
-    "pandas excel": lambda rows, path: pd.DataFrame(rows).to_excel(
-        path.open("wb"), engine="xlsxwriter", startrow=2
-    ),
+    "pandas excel": pandas_excel,
     "pandas hive": lambda rows, path: pd.DataFrame(rows).to_parquet(path, partition_cols=["part"]),
     "polars csv": lambda rows, path: pl.DataFrame(flat(rows)).write_csv(path, separator=";"),
     "polars json": lambda rows, path: pl.DataFrame(rows).write_json(path),

@@ -10,6 +10,7 @@ from bandits.errors import InputError
 from replay import scan
 from replay.logs import ReadOptions, open_log
 from replay.logs.conversion import convert
+from replay.logs.unread import Unread
 from replay.slices import cut
 from tests.replay.logs.helpers import events_in, read, write, write_table
 
@@ -123,6 +124,7 @@ def test_unused_columns_come_along_for_the_checks(table):
         {"arm": "a", "click": 1, "x": 1, "who": f"u{n}", "score": n or None} for n in range(3)
     ]
     [(_, others)] = open_log(table(records), ReadOptions(context="x")).with_others()
+    others = others.read() if isinstance(others, Unread) else others
     assert others.rows() == [("u0", None), ("u1", 1), ("u2", 2)]
     assert others.schema["score"] == pl.Float64
 
