@@ -13,6 +13,7 @@ from replay.learn.matrix import Rows
 from replay.training import offers
 from replay.training.boosted import MOST_OWN_FORESTS, Boosting, Start, from_levels
 from replay.training.linear import PENALTIES, Regression, losses
+from replay.training.memory import release_memory
 from replay.training.options import Learner
 from replay.training.policy_tree import PolicyTree, fit_policy_tree
 from replay.training.single_arm import fit_single_arm
@@ -56,10 +57,12 @@ class Selection:
         linear = self._tune_linear(folds, fits["single_arm"], tick)
         fits["linear"] = linear[self.logistic]
         tick(0.2)
+        release_memory()
         if only in (None, "tree"):
             pairs = zip(folds, fits["linear"], strict=True)
             fits["tree"] = [fit_policy_tree(space, rows, fit).fit for (rows, _), fit in pairs]
         tick(0.3)
+        release_memory()
         predictor: Learner = "linear"
         if only in (None, "boosted"):
             blends = self._tune_trees(folds, linear[space.is_share], only is not None, tick)

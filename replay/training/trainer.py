@@ -1,7 +1,5 @@
 """Train the best policy that a log supports."""
 
-import contextlib
-import ctypes
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -22,6 +20,7 @@ from replay.learn.overlap import Stranded
 from replay.logs import Log, ReadOptions, open_log
 from replay.logs.keywords import Sources
 from replay.options import Resources
+from replay.training.memory import release_memory
 from replay.training.options import Choice, TrainOptions
 from replay.training.parts import FEWEST_EVENTS, divide
 from replay.training.ranker import train_ranker
@@ -65,7 +64,7 @@ def train(
     chosen = checked(TrainOptions, given)
 
     def stage(start: float, end: float) -> Callable[[float], None]:
-        _release_memory()
+        release_memory()
         report(start)
         return lambda share: report(start + share * (end - start))
 
@@ -82,7 +81,7 @@ def train(
         Fitted(log.batches(read_only=True), propensities=True) if chosen.fit_propensity else None
     )
     sample = _read(log, checks, logger, resources.memory_mb, stage(0, 0.15))
-    _release_memory()
+    release_memory()
     in_order = not any(
         each.name == "order" and each.status == "failed" for each in checks.assumptions()
     )
@@ -94,6 +93,7 @@ def train(
     selection = Selection(space, len(parts.rows), resources.cores)
     only = None if chosen.learner == "auto" else chosen.learner
     learner = selection.run(parts.folds(), only, stage(0.15, 0.55))
+    release_memory()
 
     fitted = selection.fit(learner, parts.for_fitting(), stage(0.55, 0.7))
     scored = shipped = space.frozen(fitted.fit)
@@ -118,12 +118,6 @@ def _refuse_few_totals(sample: Sample, checks: Checks) -> None:
     for each in checks.assumptions():
         if each.name == "sampling" and each.doubt and sample.rows.counts.sum() < FEWEST_EVENTS:
             raise InputError(f"The log cannot be trained on: {each.doubt}.")
-
-
-def _release_memory() -> None:
-    """glibc keeps the small blocks that a stage has freed, and cannot use them for big ones."""
-    with contextlib.suppress(AttributeError, OSError, TypeError):  # Other systems lack the call.
-        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _read(
