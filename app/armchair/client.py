@@ -82,7 +82,7 @@ class AsyncClient:
     """Choose and reward from asyncio. `timeout` is the seconds for a call, with its retries."""
 
     def __init__(self, url: str, key: str | None = None, timeout: float = 0.2) -> None:
-        if not (isinstance(timeout, numbers.Real) and 0 < float(timeout) < math.inf):
+        if not (isinstance(timeout, (float, numbers.Real)) and 0 < timeout < math.inf):
             raise InputError("timeout: expected a number of seconds above 0.")
         self.timeout = timeout
         self._url, self._headers = _address(url), _headers(key)
