@@ -46,7 +46,7 @@ def test_replicas_end_alike_after_kills_and_a_database_crash(
     replicas = [server(**shared).launch() for _ in range(3)]  # They race to migrate.
     create(replicas[0].ready().client, half_life=200)
     # With no pause, the clients would crowd out the servers that are starting.
-    with Load([replica.ready().url for replica in replicas], pause=0.15) as load:
+    with Load([replica.ready().url for replica in replicas], pause=0.3) as load:
         for replica in replicas[:2]:
             load.advance(40)
             replica.kill()

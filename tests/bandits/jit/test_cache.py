@@ -111,6 +111,8 @@ def test_kernels_run_uncached_if_numba_changes(toy, monkeypatch, part):
 @pytest.mark.slow
 def test_another_process_compiles_unless_its_source_is_newer(toy, monkeypatch):
     monkeypatch.setattr(workers, "_pool", workers._Pool())
+    # Python would take an edit within the same second for the source of the worker's bytecode.
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
     assert run() == (10, True)
     assert not sys.modules["toy.kernels"].scaled.stats.cache_misses
     # The worker still has the old constant.
