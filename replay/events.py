@@ -65,11 +65,7 @@ class Places:
 
     def running(self, values: Vector) -> Vector:
         """The product down each event's rows."""
-        products = values.copy()
-        for depth in range(1, int(self.sizes.max())):
-            rows = self.starts[:-1][self.sizes > depth] + depth
-            products[rows] *= products[rows - 1]
-        return products
+        return running_products(self.starts, values)
 
     def take(self, starts: Offsets, rows: Offsets | slice) -> "Places":
         names = ("positions", "pools", "shown", "rewards", "marginals", "prefixes")
@@ -143,6 +139,15 @@ class Events:
             self.shown,
             self.rewards,
         )
+
+
+def running_products(starts: Offsets, values: Vector) -> Vector:
+    """Within each run of values."""
+    products, sizes = values.copy(), np.diff(starts)
+    for depth in range(1, int(sizes.max(initial=0))):
+        rows = starts[:-1][sizes > depth] + depth
+        products[rows] *= products[rows - 1]
+    return products
 
 
 def ones(count: int) -> Vector:

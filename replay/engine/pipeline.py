@@ -15,7 +15,7 @@ from replay.engine.pacing import POLL_SECONDS, Stopped, Tick
 from replay.engine.run import Run, cause_of
 from replay.engine.steps import Step
 
-_STEPS_AHEAD = 4
+_STEPS_AHEAD, _FEATURES_AHEAD = 4, 1 << 21
 
 
 @dataclass
@@ -76,10 +76,14 @@ class Pipeline:
                 self._read += 1
                 self._read_share = step.progress
                 self._settle()
-                self._wait_for(lambda: len(self._steps) < _STEPS_AHEAD)
+                self._wait_for(self._has_room)
         with self._changed:
             self._reading = False
             self._settle()
+
+    def _has_room(self) -> bool:
+        features = sum(len(step.events.contexts.values) for step in self._steps.values())
+        return len(self._steps) < (_STEPS_AHEAD if features < _FEATURES_AHEAD else 2)
 
     def _score(self) -> None:
         while True:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from bandits.arrays import Bytes
 from bandits.errors import InputError
-from replay.logs.sources.source import Source
+from replay.logs.sources.source import Source, padded
 
 NOT_IN_POOL = "the shown arm is not in the pool, so no policy can match it"
 DEFAULT_ADVICE = "if that means no click or purchase, pass --default-reward 0"
@@ -48,6 +48,11 @@ class Reading:
         for block, stored_bytes in source.blocks(self.warn, scale=scale):
             self.advance(stored_bytes)
             yield block
+
+    def blocks_then_end(self, source: Source, scale: int = 1) -> Iterator[tuple[Bytes, bool]]:
+        """For records of several lines: each block, and whether it is the last, which is empty."""
+        yield from ((block, False) for block in self.blocks(source, scale))
+        yield padded(b""), True
 
     def lines(self, source: Source) -> Iterator[tuple[int, str]]:
         """The file's numbered lines, stripped. Blank ones are kept."""

@@ -95,10 +95,11 @@ class Csv(Table):
         wanted = list(
             dict.fromkeys([*columns.roles.values(), *columns.context, *columns.own.values()])
         )
-        number = partial(_number, "", decimals.context)
+        number = partial(_number, decimals.context, "")
         layout = self._layout(wanted, as_text, decimals.plain)
         reread = partial(self._reread, decimals.plain)
-        blocks, line = self._blocks(reading), self._dialect.first_line
+        blocks = reading.blocks_then_end(self.source, self.source.scale)
+        line = self._dialect.first_line
         for fields, text, offsets in self._fields(wanted, layout, blocks, line, reading):
             chunk = fields.chunk
             chunk.unread = Unread(reread, text, offsets[:-1], offsets[1:])
@@ -119,14 +120,18 @@ class Csv(Table):
                     if name not in open_questions and types.is_plain_text(spelled[name]):
                         layout.captures[place] = -1
                 continue
+            quantities = {}
             for name in columns.context:
-                feature = spelled[name]
+                prefix = "" if spelled[name] == values.WHOLE_CONTEXT else spelled[name]
                 if name in categories:
                     cells = fields.text(name)
+                elif Kind.STRUCTURE in types.kinds[spelled[name]]:
+                    cells = _structures(fields, name, decimals.context)
                 else:
-                    cells = _quantities(fields, name, types.kinds[feature], decimals.context)
-                prefix = "" if feature == values.WHOLE_CONTEXT else feature
+                    quantities[name] = prefix
+                    continue
                 chunk.context.append(ContextColumn(prefix, cells, codes=name in columns.codes))
+            chunk.context.append(fields.block(quantities, partial(_number, decimals.context)))
             yield chunk
 
     def _roles(
@@ -220,10 +225,6 @@ class Csv(Table):
             return frames[0]
         frames = [each.cast({pl.selectors.categorical(): pl.String}) for each in frames]
         return pl.concat(frames, how="vertical_relaxed")
-
-    def _blocks(self, reading: Reading) -> Iterator[tuple[Bytes, bool]]:
-        yield from ((block, False) for block in reading.blocks(self.source))
-        yield padded(b""), True
 
     def _layout(self, wanted: list[str], as_text: set[str], point: str | None) -> delimited.Layout:
         places = {name: place for place, name in enumerate(wanted)}
@@ -323,7 +324,7 @@ def _kind(decimal: str | None, text: str) -> Kind:
     return Kind.CODE if is_open or text.isdigit() else Kind.FRACTION
 
 
-def _number(feature: str, decimal: str | None, text: str) -> float | None:
+def _number(decimal: str | None, feature: str, text: str) -> float | None:
     """A cell of a column of numbers. Unless it is a feature, one that is no number is a gap."""
     if text.lower() in values.GAPS or text.lower() in values.FLAGS:
         return values.FLAGS.get(text.lower())
@@ -332,14 +333,12 @@ def _number(feature: str, decimal: str | None, text: str) -> float | None:
     return values.number_in(text, decimal)
 
 
-def _quantities(fields: Fields, name: str, kinds: set[Kind], decimal: str | None) -> pl.Series:
-    """A column of context with no categories: numbers, or lists and objects among them."""
-    if Kind.STRUCTURE not in kinds:
-        return fields.numbers(name, partial(_number, name, decimal))
+def _structures(fields: Fields, name: str, decimal: str | None) -> pl.Series:
+    """A column of context that has lists or objects, and perhaps numbers among them."""
 
     def read(text: str | None) -> Any:
         structure = text and structure_in(text)
-        return _number(name, decimal, text) if text and structure is None else structure
+        return _number(decimal, name, text) if text and structure is None else structure
 
     codes, read_values = fields.chunk.decode(fields.text(name), read, None)
     numbers = fields.plain_numbers(name)

@@ -17,7 +17,7 @@ from replay.logs.formats.json_lines import JsonLines, Path, parsed
 from replay.logs.formats.table import FixedTable
 from replay.logs.formats.vowpal_actions import NO_LABEL, action_of, kept_apart
 from replay.logs.frames.chunk import Chunk
-from replay.logs.frames.series import objects, starts_of, texts
+from replay.logs.frames.series import starts_of, texts
 from replay.logs.literals import from_json
 from replay.logs.options import ReadOptions
 from replay.logs.reading import BadRecord, Reading, quoted
@@ -66,6 +66,9 @@ class DsJson(FixedTable, JsonLines):
 
     def is_feature(self, key: str) -> bool:
         return personalizer.is_feature(key)
+
+    def plain_columns(self) -> Sequence[str]:
+        return [name for name in self.own_columns() if self._path(name)[0] != self.whole_context]
 
     def feature_steps(self, path: Path) -> Path:
         wrapped = path[:2] == (self.whole_context, personalizer.CONTEXT_WRAPPER)
@@ -208,7 +211,7 @@ def _is_true(fields: Fields, key: str) -> Flags:
 
 def _lists_at(fields: Fields, key: str, rows: list[int]) -> Iterator[list[Any]]:
     """Lists that differ in every row are read only for the rows that need them."""
-    for text in fields.text(key)[rows]:
+    for text in fields.text(key)[rows] if rows else ():
         try:
             value = text and from_json(text)
         except BadRecord:
@@ -258,7 +261,7 @@ def _labels(fields: Fields, kept: Flags) -> tuple[Indices, Vector]:
 def _offers(
     fields: Fields, chosen: Indices, kept: Flags, arm_id: str | None, reading: Reading
 ) -> tuple[pl.Series, pl.Series]:
-    """The pool of each row, and the id of the arm that it showed."""
+    """The place of each row's pool among the chunk's, and the id of the arm that it showed."""
     known: dict[bytes | str, Arm] = {}
 
     def action(record: Any) -> Arm:
@@ -291,13 +294,13 @@ def _offers(
             if len(pools[-1]) == 1:
                 reading.warn(_NO_CHOICE)
         codes[row] = narrowed[key]
-    return objects(pools)[codes], ids[shown]
+    fields.chunk.pools = pools
+    return pl.Series(codes), ids[shown]
 
 
 def _excluded(fields: Fields, chosen: Indices, kept: Flags) -> Iterator[tuple[int, frozenset[int]]]:
     """The rows that list actions with a probability of 0, and those actions' places."""
-    holds_zero = fields.text("p").cast(pl.String).str.contains(_HOLDS_ZERO).fill_null(False)
-    rows = np.flatnonzero(holds_zero.to_numpy() & kept & fields.chunk.sound()).tolist()
+    rows = np.flatnonzero(fields.matches("p", _HOLDS_ZERO) & kept & fields.chunk.sound()).tolist()
     lists = _lists_at(fields, "a", rows), _lists_at(fields, "p", rows)
     for row, ranked, probabilities in zip(rows, *lists, strict=True):
         if len(ranked) != len(probabilities):

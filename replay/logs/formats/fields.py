@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from datetime import datetime
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import polars as pl
 
 from bandits.arrays import Flags, Indices
 from replay.logs.formats.column_types import Kind
-from replay.logs.frames.chunk import Chunk
+from replay.logs.frames.chunk import Chunk, Numbers
 from replay.logs.frames.series import ISO_TIME, as_times, listed, renumbered
 from replay.logs.sources.source import Source
 from replay.logs.tokenizers.tokens import Scanned, Tokens
@@ -41,7 +42,8 @@ class Fields:
         )
         self._texts = texts
         self._places = {name: place for place, name in enumerate(names)}
-        self._tokens, self._numbers = out.tokens[:, :count], out.numbers[:, :count]
+        self._tokens, self._numbers = out.tokens[:, :count], out.numbers[:count]
+        self._has_text = self._tokens.any(axis=1).tolist()
 
     def rename(self, names: dict[str, str]) -> None:
         """Know each column that is a value of `names` by its key."""
@@ -53,17 +55,41 @@ class Fields:
 
     def plain_numbers(self, column: str) -> np.ndarray:
         """Those that the tokenizer could read, and NaN elsewhere."""
-        return self._numbers[self._places[column]]  # type: ignore[no-any-return]
+        return self._numbers[:, self._places[column]]
+
+    def has_text(self, column: str) -> bool:
+        return bool(self._has_text[self._places[column]])
+
+    def matches(self, column: str, pattern: str) -> Flags:
+        """For each row, whether its text holds the pattern. Each distinct text is searched once."""
+        codes, rows = renumbered(tokens := self._tokens[self._places[column]])
+        found = self._texts[tokens[rows]].cast(pl.String).str.contains(pattern).fill_null(False)
+        return found.to_numpy()[codes]
 
     def numbers_over_texts(self, column: str) -> int:
-        numbers = np.count_nonzero(np.abs(self.plain_numbers(column)) > 0)
-        return int(numbers - np.count_nonzero(self._tokens[self._places[column]]))
+        place = self._places[column]
+        texts = self._has_text[place] and np.count_nonzero(self._tokens[place])
+        return int(self._nonzero[place] - texts)
+
+    @cached_property
+    def _nonzero(self) -> Indices:
+        return np.einsum("ij->j", (self._numbers > 0) | (self._numbers < 0), dtype=np.int32)
+
+    def block(self, columns: dict[str, str], read: Callable[[str, str], float | None]) -> Numbers:
+        """These columns, each under the name of its feature. `read` gets a column and a cell."""
+        for column in filter(self.has_text, columns):
+            self.plain_numbers(column)[:] = self.numbers(column, partial(read, column)).to_numpy()
+        return Numbers(
+            [*columns.values()], self._numbers, [*map(self._places.__getitem__, columns)]
+        )
 
     def numbers(self, column: str, read: Callable[[str], float | None]) -> pl.Series:
         """The column as numbers. `read` sees the cells that are not plain, and may refuse them."""
-        numbers = self.plain_numbers(column)
+        numbers = self.plain_numbers(column).copy()
         if not (others := np.isnan(numbers)).any():
             return pl.Series(numbers)
+        if not self.has_text(column):
+            return pl.Series(numbers, nan_to_null=True)
         cells = self._texts[(self._tokens[self._places[column]] * others).view(np.uint32)]
         codes, results = self.chunk.decode(cells, lambda text: text and read(text), None)
         numbers = np.where(others, np.array(results, np.float64)[codes], numbers)
@@ -83,9 +109,8 @@ class Fields:
 
     def _loose(self, column: str, text: pl.Series) -> pl.Series:
         """Numbers if that is all that these rows hold, and else text."""
-        numbers = pl.Series(self.plain_numbers(column), nan_to_null=True)
-        tokens = self._tokens[self._places[column]]
-        if not tokens.any():
+        numbers = pl.Series(self.plain_numbers(column).copy(), nan_to_null=True)
+        if not self.has_text(column):
             return numbers
         if numbers.null_count() == len(numbers):
             return text
@@ -109,7 +134,7 @@ class Fields:
     ) -> int | None:
         """Add the kinds of their other cells. Returns the row of the column's first text."""
         tokens = self._tokens[self._places[column]]
-        if Kind.TEXT in kinds or not tokens.any():
+        if Kind.TEXT in kinds or not self.has_text(column):
             return None
         rows = np.flatnonzero(sound & np.isnan(self.plain_numbers(column)) & (tokens > 0))
         rows = rows[renumbered(tokens[rows])[1]]

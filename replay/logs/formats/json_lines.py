@@ -20,9 +20,8 @@ from replay.logs.columns import USUAL_NAMES, Columns
 from replay.logs.formats.column_types import ColumnTypes, Kind
 from replay.logs.formats.fields import Fields, texts_of
 from replay.logs.formats.table import Table
-from replay.logs.frames.chunk import Chunk, ContextColumn
-from replay.logs.frames.contexts import Contexts, Names, column_of
-from replay.logs.frames.series import objects, own_categories, renumbered, texts
+from replay.logs.frames.chunk import Chunk
+from replay.logs.frames.series import own_categories, renumbered, texts
 from replay.logs.limits import MAX_DEPTH, MAX_FEATURES
 from replay.logs.literals import from_json, structure_in
 from replay.logs.options import ReadOptions
@@ -105,7 +104,7 @@ class JsonLines(Table):
         numeric = {name for role, name in columns.roles.items() if role in readers}
         wanted = dict.fromkeys([*columns.roles.values(), *watched, *columns.codes, *records], False)
         for fields in self.fields(wanted | dict.fromkeys(numeric, True), columns, types, reading):
-            for key in watched:
+            for key in filter(fields.has_text, watched):
                 self._refuse_late_propensity(fields, key)
             roles = {
                 role: _role(fields, role, name, readers.get(role))
@@ -131,7 +130,7 @@ class JsonLines(Table):
             return values.as_codes(value) if ".".join(path) in columns.codes else value
 
         line, run = 1, _Run(name_of, value_of, Tokens.with_room(0))
-        for text in reading.blocks(self.source):
+        for text in reading.blocks(self.source, self.source.scale):
             at = 0
             while at < len(text):
                 room = len(text) - at + len(keys.texts)
@@ -255,8 +254,9 @@ def _role(fields: Fields, role: str, name: str, read: Callable[[Any], float] | N
     if read:
         return fields.numbers(name, parsed(lambda value: None if value is None else read(value)))
     if role == "pool":
-        codes, pools = fields.chunk.decode(fields.text(name), parsed(lambda pool: pool), None)
-        return objects(pools)[codes]
+        chunk = fields.chunk
+        codes, chunk.pools = chunk.decode(fields.text(name), parsed(lambda pool: pool), None)
+        return pl.Series(codes)
     codes, ids = fields.chunk.decode(fields.text(name), parsed(values.as_id), None)
     return texts(ids)[codes]
 
@@ -271,9 +271,9 @@ def _own(fields: Fields, name: str, dtype: type) -> pl.Series:
     def number_of(value: Any) -> float | None:
         return float(value) if isinstance(value, (int, float)) and abs(value) < 1e308 else None
 
+    if dtype is object and not fields.has_text(name):
+        return fields.own(name, dtype, pl.Series(), float)
     cells = fields.text(name).cast(pl.String)
-    if dtype is object and cells.null_count() == len(cells):
-        return fields.own(name, dtype, cells, float)
     # Most texts need only lose their quotes, which Polars does for all at once.
     is_plain = cells.str.contains(r'^"[^\\]*"$').fill_null(False)
     codes, others = fields.chunk.decode(cells.set(is_plain, None), parsed(values.as_text), None)
@@ -313,9 +313,8 @@ class _Run:
         starts = cells.starts[: len(chunk) + 1]
         codes, firsts = renumbered(cells.features[: starts[-1]])
         tokens = cells.features[firsts].tolist()
-        contexts = Contexts(chunk, names := Names())
-        contexts.add_cells(Sparse(starts, codes, cells.values[: starts[-1]]), tokens, self._meaning)
-        chunk.context = [ContextColumn("", column_of(contexts.build(), list(names)))]
+        cells = Sparse(starts, codes, cells.values[: starts[-1]])
+        chunk.context = [chunk.coded(cells, tokens, self._meaning)]
 
     def _meaning(self, token: int) -> Features:
         if token not in self._meanings:
@@ -331,7 +330,8 @@ class _Run:
         value = from_json(self.tokens.text(token)) if is_value else 1.0
         if len(path) == 1 and isinstance(value, str):
             value = value if (inner := structure_in(value.strip())) is None else inner
-        return values.as_features({name: self._value_of(path, value)})
+        features = values.as_features({name: self._value_of(path, value)})
+        return {values.whole(name): value for name, value in features.items()}
 
     def _path(self, token: int) -> Path:
         """The keys and places that lead to a key or a place."""

@@ -13,7 +13,7 @@ from bandits.errors import InputError
 from replay.logs.columns import OTHER, Columns
 from replay.logs.formats.column_types import ColumnTypes
 from replay.logs.formats.table import Table
-from replay.logs.frames.chunk import Chunk, ContextColumn
+from replay.logs.frames.chunk import Chunk, ContextColumn, Numbers
 from replay.logs.frames.series import is_number
 from replay.logs.options import ReadOptions
 from replay.logs.reading import Reading
@@ -27,10 +27,10 @@ os.environ.setdefault("POLARS_IGNORE_TIMEZONE_PARSE_ERROR", "1")
 pl.Config.reload_env_vars()
 
 _INTERVAL = ("months", "days", "nanoseconds")
-_FIRST_ROWS, _MOST_ROWS = 1 << 10, 1 << 15
+_FIRST_ROWS, _MOST_ROWS = 1 << 10, 1 << 16
 _CHUNK_BYTES, _SLICE_BYTES = 8 << 20, 24 << 20
 _COLUMNS = 64  # read at a time, since Polars unpacks a whole page of each
-_CHUNK_CELLS = 1 << 19  # A cell takes 12 bytes as a feature, in each batch that is read ahead.
+_CHUNK_CELLS = 3 << 18  # A cell takes 12 bytes as a feature, in each batch that is read ahead.
 
 
 class Parquet(Table):
@@ -93,25 +93,34 @@ class Parquet(Table):
         own = {
             key: name for key, name in columns.own.items() if types.settled or key in columns.texts
         }
+        codes = {name for name, path in features.items() if columns.codes & {name, path[0]}}
+        numeric = [name for name in features if is_number(self._columns[name][1])]
+        block = {name: _prefix(features.pop(name)) for name in numeric if name not in codes}
         wanted = dict.fromkeys([*columns.roles.values(), *features, *own.values()])
         keys = {name: str(place) for place, name in enumerate(wanted)}
-        query = self._frame.select(self._columns[name][0].alias(key) for name, key in keys.items())
+        query = self._frame.select(
+            *(self._columns[name][0].alias(key) for name, key in keys.items()),
+            *(self._floats(name).alias(f"x{place}") for place, name in enumerate(block)),
+        )
         for first, frame in frames_of(query, self.source, reading):
-            yield Chunk(
+            chunk = Chunk(
                 self.source,
                 np.arange(first + 1, first + 1 + len(frame)),
                 pl.DataFrame({role: frame[keys[name]] for role, name in columns.roles.items()}),
                 [
-                    ContextColumn(
-                        _prefix(path),
-                        frame[keys[name]],
-                        len(path) > 1,
-                        not columns.codes.isdisjoint([name, path[0]]),
-                    )
+                    ContextColumn(_prefix(path), frame[keys[name]], len(path) > 1, name in codes)
                     for name, path in features.items()
                 ],
                 pl.DataFrame({key: _typed(key, frame[keys[name]]) for key, name in own.items()}),
             )
+            if block:
+                table = frame.drop(keys.values()).to_numpy()
+                chunk.context.append(Numbers([*block.values()], table, range(len(block))))
+            yield chunk
+
+    def _floats(self, name: str) -> pl.Expr:
+        expression, dtype, _ = self._columns[name]
+        return expression if dtype == pl.Float32 else expression.cast(pl.Float64)
 
 
 class Frame(Parquet):

@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from bandits.arrays import Indices
+from bandits.arrays import Indices, Offsets
 from bandits.batch import spans
 from bandits.features import Arm, key_of
+from replay.events import running_products
 from replay.logs.columns import MARGINAL, POSITION, PREFIX, SLATE
 from replay.logs.frames.chunk import Chunk
-from replay.logs.frames.series import objects, starts_of, texts
+from replay.logs.frames.contexts import Names
+from replay.logs.frames.series import starts_of, texts
 from replay.logs.reading import BadRecord
 
 PARTS = ("arm", "reward", "propensity", "weight", "pool", "arm_features", "context")
@@ -24,6 +26,9 @@ class Place(NamedTuple):
     reward: float
     marginal: float = math.nan
     prefix: float = math.nan
+
+
+UNREAD = Place("", (), 0.0)
 
 
 class Slot(NamedTuple):
@@ -45,24 +50,20 @@ class Offer:
         for slot, action in zip(slots, actions, strict=False):
             self._by_slot.setdefault(slot, []).append(action)
 
-    def conditional(self, slots: Sequence[Slot]) -> list[Place]:
-        places, prefix = [], 1.0
-        for action, reward, probability, allowed in slots:
-            if allowed not in self._pools:
-                numbers = dict.fromkeys(allowed or ())
-                self._pools[allowed] = [_at(self._actions, each, "the event") for each in numbers]
-            prefix = max(prefix * probability, 1e-30)
-            arm = _at(self._actions, action, "the event")
-            places.append(Place(arm, self._pools[allowed], reward, math.nan, prefix))
-        return places
+    def conditional(self, slot: Slot) -> Place:
+        """A place of CCB. Its prefix is only its own factor."""
+        action, reward, probability, allowed = slot
+        if allowed not in self._pools:
+            numbers = dict.fromkeys(allowed or ())
+            self._pools[allowed] = [_at(self._actions, each, "the event") for each in numbers]
+        arm = _at(self._actions, action, "the event")
+        return Place(arm, self._pools[allowed], reward, math.nan, probability)
 
-    def independent(self, slots: Sequence[Slot], reward: float) -> list[Place]:
-        places, prefix = list[Place](), 1.0
-        for number, (action, _, probability, _) in enumerate(slots):
-            pool, prefix = self._by_slot.get(number, []), max(prefix * probability, 1e-30)
-            arm = _at(pool, action, f"slot {number}")
-            places.append(Place(arm, pool, 0.0 if places else reward, probability, prefix))
-        return places
+    def independent(self, number: int, slot: Slot) -> Place:
+        """A place of slates, likewise."""
+        pool = self._by_slot.get(number, [])
+        arm = _at(pool, slot.action, f"slot {number}")
+        return Place(arm, pool, slot.reward, slot.probability, slot.probability)
 
 
 def _at(actions: Sequence[Arm], number: int, owner: str) -> Arm:
@@ -75,27 +76,39 @@ def _at(actions: Sequence[Arm], number: int, owner: str) -> Arm:
 
 def by_place(chunk: Chunk, codes: Indices, rankings: Sequence[Sequence[Place]]) -> Chunk:
     """A row for each place. Record r has `rankings[codes[r]]`; a bad one has none, and one row."""
-    unread = [Place("", (), 0.0)]
-    rankings = [ranking or unread for ranking in rankings]
+    rankings = [ranking or [UNREAD] for ranking in rankings]
     starts, entries = spans(starts_of(np.array(list(map(len, rankings)))), codes)
-    records = np.repeat(np.arange(len(codes)), np.diff(starts))
-    arms, pools, *numbers = zip(*(place for ranking in rankings for place in ranking), strict=True)
-    rewards, marginals, prefixes = np.array(numbers, np.float64)[:, entries]
+    return with_places(chunk, starts, entries, [place for each in rankings for place in each])
+
+
+def with_places(
+    chunk: Chunk, starts: Offsets, codes: Indices | Offsets, places: Sequence[Place]
+) -> Chunk:
+    """Record r becomes the rows `starts[r]:starts[r + 1]`, and row i is `places[codes[i]]`."""
+    records = np.repeat(np.arange(len(chunk)), np.diff(starts))
+    arms, pools, *numbers = zip(*places, strict=True)
+    rewards, marginals, prefixes = np.array(numbers, np.float64)[:, codes]
     # Keys differ from file to file, so that converted logs can be replayed together.
-    salt = key_of(chunk.source.name + chunk.source.head[:4096]) // 2
+    salt, numbered = key_of(chunk.source.name + chunk.source.head[:4096]) // 2, Names()
     columns = {
-        "arm": texts(list(map(str, arms)))[entries],
+        "arm": texts(list(map(str, arms)))[codes],
         "reward": pl.Series(rewards, nan_to_null=True),
-        "pool": objects(pools)[entries],
+        "pool": np.array([numbered[id(pool)] for pool in pools], np.int32)[codes],
         SLATE: chunk.lines[records] + salt,
         POSITION: (np.arange(len(records)) - starts[records]).astype(np.int32),
         MARGINAL: marginals,
         PREFIX: prefixes,
     }
-    if not chunk.roles.width:
-        chunk.roles = pl.DataFrame({SLATE: chunk.lines})
     chunk = chunk.take(records)
-    tops = set(starts.tolist()) if chunk.faults else set()  # A bad record is reported once.
-    chunk.faults = {row: cause for row, cause in chunk.faults.items() if row in tops}
+    chunk.pools = list({id(pool): pool for pool in pools}.values())
     chunk.roles = pl.DataFrame(chunk.roles.to_dict() | columns)
+    return chunk
+
+
+def multiply_down(chunk: Chunk) -> Chunk:
+    """Where each row's prefix is only its own factor."""
+    factors, positions = (chunk.roles[key].to_numpy() for key in (PREFIX, POSITION))
+    starts = np.append(np.flatnonzero(positions == 0), len(chunk))
+    prefixes = np.maximum(running_products(starts, factors), 1e-30)
+    chunk.roles = chunk.roles.with_columns(pl.Series(PREFIX, prefixes))
     return chunk

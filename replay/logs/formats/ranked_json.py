@@ -15,7 +15,7 @@ from replay.logs.formats import dsjson
 from replay.logs.formats.column_types import ColumnTypes
 from replay.logs.formats.fields import Fields
 from replay.logs.formats.json_lines import ServiceLog, parsed
-from replay.logs.formats.ranked import PARTS, Offer, Place, Slot, by_place
+from replay.logs.formats.ranked import PARTS, Offer, Place, Slot, by_place, multiply_down
 from replay.logs.formats.vowpal_actions import NO_LABEL, kept_apart
 from replay.logs.frames.chunk import Chunk
 from replay.logs.frames.series import distinct
@@ -117,7 +117,7 @@ class CcbJson(dsjson.DsJson):
             unlabelled = np.array([not ranking for ranking in rankings])[codes]
             chunk.skip(kept, unlabelled & chunk.sound(), NO_LABEL, reading)
             chunk.roles = pl.DataFrame({"weight": dsjson.weights_in(fields)})
-            yield from _rows(chunk, kept, codes, rankings)
+            yield from map(multiply_down, _rows(chunk, kept, codes, rankings))
 
     def _rankings(self, fields: Fields, reading: Reading) -> tuple[Indices, list[list[Place]]]:
         def offer(records: Any) -> Offer:
@@ -145,7 +145,7 @@ class CcbJson(dsjson.DsJson):
             slots = [by_id[str(each.get("_id"))] for each in outcomes]
         if any(outcome.get(_COST) is None for outcome in outcomes):
             return []
-        return offer.conditional([_slot(*pair) for pair in zip(outcomes, slots, strict=True)])
+        return [offer.conditional(_slot(*pair)) for pair in zip(outcomes, slots, strict=True)]
 
 
 class SlatesJson(CcbJson):
@@ -159,7 +159,11 @@ class SlatesJson(CcbJson):
         if not outcomes or cost is None:
             return []
         chosen = [_slot(outcome, {}) for outcome in _objects(_OUTCOMES)(outcomes)]
-        return offer.independent(chosen, 0.0 - as_number(cost, _COST))
+        reward = 0.0 - as_number(cost, _COST)
+        return [
+            offer.independent(number, slot._replace(reward=0.0 if number else reward))
+            for number, slot in enumerate(chosen)
+        ]
 
 
 def _kind_of(source: Source) -> str | None:

@@ -2,28 +2,27 @@
 
 import functools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
+import polars as pl
 
+from bandits.arrays import Indices, Offsets
 from replay.logs.columns import Columns
 from replay.logs.formats.column_types import ColumnTypes
-from replay.logs.formats.ranked import PARTS, Offer, Place, Slot, by_place
+from replay.logs.formats.ranked import PARTS, UNREAD, Offer, Place, Slot, multiply_down, with_places
 from replay.logs.formats.table import FixedTable
 from replay.logs.formats.vowpal_actions import NO_LABEL, action_of, kept_apart
-from replay.logs.formats.vowpal_contexts import contexts_in
+from replay.logs.formats.vowpal_events import Paragraphs, paragraphs
 from replay.logs.formats.vowpal_lines import features_in
-from replay.logs.frames.chunk import Chunk, ContextColumn
-from replay.logs.limits import MAX_POOL
+from replay.logs.frames.chunk import Chunk, places_of, read_each
+from replay.logs.frames.series import distinct, starts_of
 from replay.logs.reading import BadRecord, Reading, quoted
 from replay.logs.sources.source import Source
 from replay.logs.values import as_number, as_propensity
 
-_CHUNK_EVENTS = 8192
-_REMEMBERED = 1 << 12  # slots' lines. Most come again in the next event.
-_LONGEST_EVENT = 1 << 26
 _TAG = re.compile(r"(?!action$)(?![-+.]?\d[-+.\d,:eE]*$).+")
 
 
@@ -43,72 +42,71 @@ class _Text(FixedTable):
         return replace(super().fixed_columns(), ranked=True)
 
     def chunks(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Chunk]:
-        slot_in = functools.lru_cache(_REMEMBERED)(self._slot_in)
-        offer_in = functools.lru_cache(64)(functools.partial(self._offer_in, reading))
-        slot, shared = f"\n{self.word} slot", f"{self.word} shared"
-        events: list[tuple[int, str, list[Place]]] = []
-        for line, text in self._paragraphs(reading):
-            try:
-                first, _, rest = text.partition("\n") if text.startswith(shared) else ("", "", text)
-                actions, *slots = f"\n{rest}".split(slot)
-                reward, context = self._shared_in(first[len(shared) :] or "|")
-                offer, labels = offer_in(actions), list(map(slot_in, slots))
-                if not slots:
-                    raise BadRecord(f'the event has no line that starts with "{self.word} slot"')
-                if places := None not in labels and self._places(offer, labels, reward):  # type: ignore[arg-type]
-                    events.append((line, context, places))
-                else:
-                    reading.skip(self.source, line, NO_LABEL)
-            except BadRecord as error:
-                reading.bad(self.source, line, f"in the event that starts here, {error}")
-            if len(events) == _CHUNK_EVENTS:
-                yield self._chunk(events)
-                events = []
-        if events:
-            yield self._chunk(events)
+        self._offer = functools.lru_cache(64)(functools.partial(self._offer_in, reading))
+        for found in paragraphs(self.source, reading, self.word):
+            if chunk := self._rows(found, reading):
+                yield chunk
 
-    def _places(self, offer: Offer, slots: list[Slot], reward: float | None) -> list[Place]:
+    def _rows(self, found: Paragraphs, reading: Reading) -> Chunk | None:
+        chunk, parts, faults = found.chunk, found.parts, dict[int, str]()
+        sizes, every = np.diff(parts.slot_starts), np.arange(len(chunk))
+        events = np.repeat(every, sizes)  # of each slot
+
+        def read(
+            codes: Indices, values: Sequence[Any], how: Callable[[Any], Any], owners: Offsets
+        ) -> tuple[Indices, list[Any]]:
+            results, causes = read_each(values, how, None)
+            for at in places_of(causes, codes):
+                faults.setdefault(int(owners[at]), causes[codes[at]])
+            return codes, results
+
+        codes, totals = read(*found.distinct(parts.labels), self._total_in, every)
+        rewards = np.array(totals, np.float64)[codes]
+        offered, offers = read(*found.distinct(parts.actions), self._offer, every)
+        filled, slots = read(*found.distinct(parts.slots), self._slot_in, events)
+        for event in np.flatnonzero(sizes == 0).tolist():
+            faults.setdefault(event, f'the event has no line that starts with "{self.word} slot"')
+        kept = ~np.isnan(rewards)
+        kept[events[np.array([slot is None for slot in slots], np.bool_)[filled]]] = False
+        kept[list(faults)] = False
+
+        def place_at(key: int) -> Place:
+            offer, slot, number = np.unravel_index(key, shape)
+            return self._place(offers[offer], int(number), slots[slot])
+
+        rows, shape = np.flatnonzero(kept[events]), (len(offers), len(slots) + 1, sizes.max() + 1)
+        events, numbers = events[rows], rows - parts.slot_starts[events[rows]]
+        keys = np.ravel_multi_index((offered[events], filled[rows], numbers), shape)
+        codes, places = read(*distinct(pl.Series(keys)), place_at, events)
+        kept[list(faults)] = False
+        for event in np.flatnonzero(~kept).tolist():
+            if cause := faults.get(event):
+                cause = f"in the event that starts here, {cause}"
+                reading.bad(self.source, chunk.lines[event], cause)
+            else:
+                reading.skip(self.source, chunk.lines[event], NO_LABEL)
+        if not kept.any():
+            return None
+        starts, places = starts_of(sizes[kept]), [place or UNREAD for place in places]
+        chunk = multiply_down(with_places(chunk.filter(kept), starts, codes[kept[events]], places))
+        by_row = chunk.roles["reward"].to_numpy(writable=True)
+        by_row[starts[:-1]] += rewards[kept]
+        chunk.roles = chunk.roles.with_columns(reward=by_row)
+        return chunk
+
+    def _place(self, offer: Offer, number: int, slot: Slot) -> Place:
         raise NotImplementedError
 
     def _label(self, words: list[str]) -> Slot | None:
         raise NotImplementedError
 
-    def _chunk(self, events: list[tuple[int, str, list[Place]]]) -> Chunk:
-        lines, contexts, rankings = zip(*events, strict=True)
-        features, faults = contexts_in(contexts)
-        chunk = Chunk(
-            self.source, np.array(lines), context=[ContextColumn("", features)], faults=faults
-        )
-        return by_place(chunk, np.arange(len(lines), dtype=np.int32), rankings)
-
-    def _paragraphs(self, reading: Reading) -> Iterator[tuple[int, str]]:
-        """Each event's text, with the number of its first line."""
-        shared, line, rest = f"\n{self.word} shared", 1, ""
-        for block in reading.blocks(self.source):
-            text = rest + str(block.data, "utf-8")
-            if _needs_tidying(text):
-                text = re.sub(r"(?m)^ | $", "", re.sub(r"[^\S\n]+", " ", text))
-            *whole, rest = text.split("\n\n")
-            # A shared line starts an event, also where files were joined with no blank line.
-            if (last := rest.rfind(shared)) > 0:
-                whole.append(rest[:last])
-                rest = rest[last + 1 :]
-            for number, paragraph in enumerate(whole, 1):
-                yield from _events_in(paragraph, shared, line)
-                line += paragraph.count("\n") + 2 - (last > 0 and number == len(whole))
-            if len(rest) > _LONGEST_EVENT:
-                reading.bad(self.source, line, "the event does not end; events need a blank line")
-                line, rest = line + rest.count("\n"), ""
-        yield from _events_in(rest, shared, line)
-
-    def _shared_in(self, text: str) -> tuple[float | None, str]:
-        words, features = _split(text)
-        reward = 0.0 - as_number(words[0], "cost") if words and self.word == "slates" else None
-        return reward, features
+    def _total_in(self, label: str) -> float | None:
+        """What the shared line adds to the reward, or None if it has to say and does not."""
+        return 0.0
 
     def _offer_in(self, reading: Reading, text: str) -> Offer:
         actions, slots = [], []
-        for line in text.split("\n")[1 : MAX_POOL + 2]:
+        for line in text.split("\n") if text else ():
             words, features = _split(line)
             if words[:2] != [self.word, "action"]:
                 raise BadRecord(f'expected "{self.word} action", found {quoted(line)}')
@@ -138,8 +136,8 @@ class Ccb(_Text):
         reward = 0.0 - as_number(cost, "cost")
         return Slot(_whole(action, "action"), reward, as_propensity(probability), allowed)
 
-    def _places(self, offer: Offer, slots: list[Slot], reward: float | None) -> list[Place]:
-        return offer.conditional(slots)
+    def _place(self, offer: Offer, number: int, slot: Slot) -> Place:
+        return offer.conditional(slot)
 
 
 class Slates(_Text):
@@ -153,19 +151,12 @@ class Slates(_Text):
         action, probability = _fields(words[0], "action:probability")
         return Slot(_whole(action, "action"), 0.0, as_propensity(probability))
 
-    def _places(self, offer: Offer, slots: list[Slot], reward: float | None) -> list[Place]:
-        return [] if reward is None else offer.independent(slots, reward)
+    def _place(self, offer: Offer, number: int, slot: Slot) -> Place:
+        return offer.independent(number, slot)
 
-
-def _needs_tidying(text: str) -> bool:
-    return text[0] == " " or any(each in text for each in ("\r", "\t", "\n ", "  "))
-
-
-def _events_in(paragraph: str, shared: str, line: int) -> Iterator[tuple[int, str]]:
-    for number, part in enumerate(paragraph.split(shared)):
-        if text := (shared[1:] + part if number else part).strip():
-            yield line + (0 if number else len(part) - len(part.lstrip("\n"))), text
-        line += part.count("\n") + 1
+    def _total_in(self, label: str) -> float | None:
+        words, _ = _split(label if label.strip() else "|")
+        return 0.0 - as_number(words[0], "cost") if words else None
 
 
 def _split(line: str) -> tuple[list[str], str]:
@@ -175,7 +166,9 @@ def _split(line: str) -> tuple[list[str], str]:
         raise BadRecord(f"expected a | before the features, found {quoted(line)}")
     words = before.split()
     # A word that touches the bar is a tag, unless the line needs it.
-    is_tag = words and (words[-1][0] == "'" or (before[-1] != " " and _TAG.fullmatch(words[-1])))
+    is_tag = words and (
+        words[-1][0] == "'" or (not before[-1].isspace() and _TAG.fullmatch(words[-1]))
+    )
     return words[:-1] if is_tag else words, features
 
 

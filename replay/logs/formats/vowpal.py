@@ -2,50 +2,54 @@
 
 import functools
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, cast
 
 import numpy as np
 import polars as pl
 
+from bandits.arrays import Indices
 from bandits.features import Arm
 from replay.logs.columns import Columns
 from replay.logs.formats.column_types import ColumnTypes
 from replay.logs.formats.table import FixedTable
 from replay.logs.formats.vowpal_actions import NO_LABEL, action_of, kept_apart
-from replay.logs.formats.vowpal_contexts import contexts_in
+from replay.logs.formats.vowpal_events import paragraphs
 from replay.logs.formats.vowpal_lines import (
     Label,
     Line,
     features_in,
     is_evaluated,
-    is_shared,
     layout_of,
-    paragraphs,
     split,
     states_probabilities,
 )
-from replay.logs.frames.chunk import Chunk, ContextColumn
-from replay.logs.frames.contexts import Names, column_of, sparse_of
-from replay.logs.frames.series import objects, texts
+from replay.logs.frames.chunk import Chunk, Coded
+from replay.logs.frames.contexts import Names, sparse_of
+from replay.logs.frames.series import renumbered, texts
 from replay.logs.limits import MAX_POOL
 from replay.logs.options import ReadOptions
 from replay.logs.reading import BadRecord, Reading, quoted
 from replay.logs.sources.source import Source
 from replay.logs.values import Features
 
-T = TypeVar("T")
-
 _CHUNK_ENTRIES = 1 << 17
 _LEADING_LABEL = re.compile(r"\n(-?\d+:[^\s|]+) *")
 
 
 class _Event(NamedTuple):
-    line: int
     label: Label  # whose action is the arm's id
     pool: Sequence[str]
     candidate: str | None = None
+
+
+_Line = tuple[int, _Event, Features]  # with its number
+
+
+class _Fault(NamedTuple):
+    cause: str
+    line: int | None = None  # among the actions' lines; None for the event as a whole
 
 
 class _Text(FixedTable):
@@ -54,18 +58,22 @@ class _Text(FixedTable):
         self._stated = states_probabilities(source)
         self.parts = tuple(part for part in self.parts if self._stated or part != "propensity")
 
-    def _chunk(self, events: list[_Event], features: pl.Series, columns: Columns) -> Chunk:
-        lines, labels, pools, candidates = zip(*events, strict=True)
+    def _complete(
+        self, chunk: Chunk, codes: Indices, events: Sequence[_Event], columns: Columns
+    ) -> Chunk:
+        """Row r is `events[codes[r]]`."""
+        labels, pools, candidates = zip(*events, strict=True)
         arms, rewards, propensities = zip(*labels, strict=True)
+        chunk.pools, places = list({id(pool): pool for pool in pools}.values()), Names()
         roles = {
             "arm": texts(arms),
             "reward": rewards,
             "propensity": propensities,
-            "pool": objects(pools),
+            "pool": [places[id(pool)] for pool in pools],
         }
-        frame = pl.DataFrame({role: cells for role, cells in roles.items() if role in self.parts})
-        own = pl.DataFrame({key: texts(candidates, pl.String) for key in columns.own})
-        return Chunk(self.source, np.array(lines), frame, [ContextColumn("", features)], own)
+        chunk.roles = pl.DataFrame({key: roles[key] for key in roles if key in self.parts})[codes]
+        chunk.own = pl.DataFrame({key: texts(candidates, pl.String)[codes] for key in columns.own})
+        return chunk
 
 
 class SingleLine(_Text):
@@ -88,13 +96,13 @@ class SingleLine(_Text):
         return True
 
     def chunks(self, columns: Columns, types: ColumnTypes, reading: Reading) -> Iterator[Chunk]:
-        found = self._events(types, reading)
-        for batch in _batched(found, lambda each: 8 + len(each[0].pool) + len(each[1])):
-            events, contexts = zip(*batch, strict=True)
-            features = column_of(sparse_of(contexts, names := Names()), list(names))
-            yield self._chunk(list(events), features, columns)
+        for batch in _batched(self._events(types, reading)):
+            lines, events, contexts = zip(*batch, strict=True)
+            features = Coded.named(sparse_of(contexts, names := Names()), names)
+            chunk = Chunk(self.source, np.array(lines), context=[features])
+            yield self._complete(chunk, np.arange(len(lines), dtype=np.int32), events, columns)
 
-    def _events(self, types: ColumnTypes, reading: Reading) -> Iterator[tuple[_Event, Features]]:
+    def _events(self, types: ColumnTypes, reading: Reading) -> Iterator[_Line]:
         every = list(map(str, range(1, types.largest_action + 1)))
         for number, text in reading.lines(self.source):
             try:
@@ -106,7 +114,7 @@ class SingleLine(_Text):
                     label = line.label._replace(action=str(int(line.label.action)))
                     is_listed = len(actions) > 1 and not self.choices
                     pool = list(map(str, actions)) if is_listed else every
-                    yield _Event(number, label, pool, str(actions[0])), features_in(line.features)
+                    yield number, _Event(label, pool, str(actions[0])), features_in(line.features)
                 elif max(actions) > types.largest_action:
                     features_in(line.features)  # A bad line adds no action.
                     types.largest_action = max(actions)
@@ -128,26 +136,29 @@ class MultiLine(_Text):
         self._read = functools.lru_cache(1 << 14)(self._action_in)
         self._label = functools.lru_cache(1 << 10)(self._label_in)
         self._pool = functools.lru_cache(64)(functools.partial(self._pool_in, reading))
-        for batch in _batched(
-            paragraphs(self.source, reading), lambda each: 4 + len(each[1]) // 32
-        ):
-            parts = [_shared_and_actions(*each) for each in batch]
-            features, faults = contexts_in([shared for shared, _, _ in parts])
-            events, rows = [], []
-            for row, ((first, _), (_, start, actions)) in enumerate(zip(batch, parts, strict=True)):
-                if row in faults:
-                    reading.bad(self.source, first, faults[row])
-                elif event := self._usual_event(first, actions) or self._event(
-                    first, start, actions, reading
-                ):
-                    events.append(event)
-                    rows.append(row)
-            if events:
-                yield self._chunk(
-                    events, features[rows] if len(rows) < len(batch) else features, columns
-                )
+        for found in paragraphs(self.source, reading):
+            chunk, (codes, actions) = found.chunk, found.distinct(found.parts.actions)
+            read = [
+                self._usual_event(f"\n{each}") or self._event(each, reading) for each in actions
+            ]
+            kept = chunk.sound() & np.array([isinstance(each, _Event) for each in read])[codes]
+            for row in np.flatnonzero(~kept).tolist():
+                line, fault = chunk.lines[row], read[codes[row]]
+                if row in chunk.faults:
+                    reading.bad(self.source, line, chunk.faults[row])
+                elif isinstance(fault, _Fault):
+                    line = (
+                        line if fault.line is None else found.parts.action_lines[row] + fault.line
+                    )
+                    reading.bad(self.source, line, fault.cause)
+                else:
+                    reading.skip(self.source, line, NO_LABEL)
+            if kept.any():
+                used, firsts = renumbered(codes := codes[kept])
+                events = cast(list[_Event], [read[code] for code in codes[firsts].tolist()])
+                yield self._complete(chunk.filter(kept), used, events, columns)
 
-    def _usual_event(self, first: int, actions: str) -> _Event | None:
+    def _usual_event(self, actions: str) -> _Event | None:
         """One whose actions, but for a label at the start of one, are sound and have no other."""
         if not (found := _LEADING_LABEL.search(actions)):
             return None
@@ -155,7 +166,7 @@ class MultiLine(_Text):
         label, pool = self._label(found[1]), self._pool(actions[: start + 1] + actions[end:])
         if label is None or pool is None:
             return None
-        return _Event(first, Label(pool[actions.count("\n", 0, start)].id, *label[1:]), pool)
+        return _Event(Label(pool[actions.count("\n", 0, start)].id, *label[1:]), pool)
 
     def _label_in(self, word: str) -> Label | None:
         with suppress(BadRecord):
@@ -168,12 +179,12 @@ class MultiLine(_Text):
             return None if any(labels) else kept_apart(arms, reading)
         return None
 
-    def _event(self, first: int, start: int, text: str, reading: Reading) -> _Event | None:
-        """Any event, line by line. Its actions begin on line `start`."""
+    def _event(self, text: str, reading: Reading) -> _Event | _Fault | None:
+        """Any event's actions, line by line. None if they have no label."""
         actions: list[Arm] = []
-        label, chosen, number = None, 0, first
+        label, chosen, number = None, 0, None
         try:
-            for number, line in enumerate(_lines_of(text), start):  # noqa: B007
+            for number, line in enumerate(_lines_of(f"\n{text}") if text else ()):  # noqa: B007
                 action, found = self._read(line)
                 if found and label:
                     raise BadRecord(
@@ -182,15 +193,11 @@ class MultiLine(_Text):
                 if found:
                     label, chosen = found, len(actions)
                 actions.append(action)
-            number = first
+            number = None
             pool = kept_apart(actions, reading) if label else []
         except BadRecord as error:
-            reading.bad(self.source, number, str(error))
-            return None
-        if label is None:
-            reading.skip(self.source, first, NO_LABEL)
-            return None
-        return _Event(first, label._replace(action=pool[chosen].id), pool)
+            return _Fault(str(error), number)
+        return label and _Event(label._replace(action=pool[chosen].id), pool)
 
     def _action_in(self, text: str) -> tuple[Arm, Label | None]:
         line = split(text, self._stated)
@@ -200,23 +207,15 @@ class MultiLine(_Text):
         return action_of(tag, features_in(line.features), self.options.arm_id), line.label
 
 
-def _shared_and_actions(first: int, paragraph: str) -> tuple[str, int, str]:
-    """The shared features, the line where the actions start, and each after a line feed."""
-    head, feed, rest = paragraph.partition("\n")
-    if is_shared(head := head.strip()):
-        return head.partition("|")[2], first + 1, feed + rest
-    return "", first, f"\n{paragraph}"
-
-
 def _lines_of(actions: str) -> Iterator[str]:
     return map(str.strip, actions.split("\n")[1:])
 
 
-def _batched(things: Iterable[T], entries_of: Callable[[T], int]) -> Iterator[list[T]]:
+def _batched(lines: Iterable[_Line]) -> Iterator[list[_Line]]:
     batch, entries = [], 0
-    for thing in things:
-        batch.append(thing)
-        entries += entries_of(thing)
+    for line in lines:
+        batch.append(line)
+        entries += 8 + len(line[1].pool) + len(line[2])
         if entries >= _CHUNK_ENTRIES:
             yield batch
             batch, entries = [], 0

@@ -2,12 +2,10 @@
 
 import itertools
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from bandits.features import CONSTANT, MAX_MAGNITUDE
-from replay.logs.limits import MAX_POOL
-from replay.logs.reading import BadRecord, Reading, quoted
+from replay.logs.reading import BadRecord, quoted
 from replay.logs.sources.source import Source
 from replay.logs.values import as_number, as_propensity
 
@@ -16,8 +14,6 @@ _PROBABILITY = r":(0?\.\d+|1(\.0*)?|[\d.]+[eE]-\d+)"
 _LABELLED = re.compile(rf"((\d+|{_COSTED})\s+)*{_COSTED}({_PROBABILITY})?(\s[^|]*)?\|")
 _EVALUATED = re.compile(r"(\d+)\s+(\d+):[^\s|]+(\s+'?[^\s:|]+)?\s*\|")
 _SHARED = re.compile(r"shared(\s[^|]*)?\|")
-# A shared line starts an event, also where files were joined with no blank line between.
-_BETWEEN_EVENTS = re.compile(r"(\n(?=[\ss])(?:\s*\n|(?=[^\S\n]*shared(?:[^\S\n][^|\n]*)?\|)))")
 _LABEL = re.compile(r"[-+]?\d+:")
 
 
@@ -34,37 +30,13 @@ class Line(NamedTuple):
     features: str
 
 
-def is_shared(line: str) -> bool:
-    return _SHARED.match(line) is not None
-
-
-def paragraphs(source: Source, reading: Reading) -> Iterator[tuple[int, str]]:
-    """The lines of each event, with the number of the first. Past the limit, lines are dropped."""
-    first, held, dropped = 1, "", 0
-    for block in reading.blocks(source):
-        *parts, held = _BETWEEN_EVENTS.split(held + str(block.data, "utf-8"))
-        for text, gap in zip(parts[::2], parts[1::2], strict=True):
-            yield from _paragraph(first, text)
-            first, dropped = first + text.count("\n") + gap.count("\n") + dropped, 0
-        if (extra := held.count("\n") - MAX_POOL - 3) > 0:
-            held, dropped = held.rsplit("\n", extra + 1)[0] + "\n", dropped + extra
-    yield from _paragraph(first, held)
-
-
-def _paragraph(first: int, text: str) -> Iterator[tuple[int, str]]:
-    if lines := text.strip():
-        if len(lines) > MAX_POOL:
-            lines = "\n".join(lines.split("\n", MAX_POOL + 2)[: MAX_POOL + 2])
-        yield first + text.count("\n", 0, text.index(lines[0])), lines
-
-
 def layout_of(source: Source) -> str | None:
     """Tell from the start of the file whether it is "single" or "multi" line, or neither."""
     if "|" not in source.head:
         return None
     events: list[list[bool]] = [[]]
     for line in map(str.strip, source.head.split("\n")):
-        if is_shared(line):
+        if _SHARED.match(line):
             return "multi"
         if not line:
             events.append([])

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import polars as pl
 
-from bandits.arrays import Flags, Indices, Offsets, Vector
+from bandits.arrays import Flags, Indices, Matrix, Offsets, Vector
+from bandits.batch import Sparse
 from replay.logs.frames.series import distinct, is_number
 from replay.logs.reading import BadRecord, Reading
 from replay.logs.sources.source import Source
 from replay.logs.unread import Unread
+from replay.logs.values import NO_FEATURES, Features
 
 T = TypeVar("T")
 
@@ -22,17 +24,46 @@ class ContextColumn(NamedTuple):
     nested: bool = False  # JSON in a text is read only at the top level
     codes: bool = False  # whether its numbers are categories
 
+    def take(self, rows: Offsets) -> "ContextColumn":
+        return self._replace(cells=self.cells[rows])
+
+
+class Numbers(NamedTuple):
+    """Columns of numbers as one block, since a series for each costs more than a wide row does."""
+
+    names: Sequence[str]  # of their features
+    table: Matrix  # rows × columns, with NaN for a gap
+    places: Sequence[int]  # of the named columns in it
+
+    def take(self, rows: Offsets) -> "Numbers":
+        return self._replace(table=self.table[rows])
+
+
+class Coded(NamedTuple):
+    """A column of lists, as offsets and entries. Each entry has a code and a value."""
+
+    cells: Sparse
+    meanings: Sequence[Features]  # by code: the features that the value multiplies
+
+    @classmethod
+    def named(cls, rows: Sparse, names: Iterable[str]) -> "Coded":
+        return cls(rows, [{name: 1.0} for name in names])
+
+    def take(self, rows: Offsets) -> "Coded":
+        return self._replace(cells=self.cells.take(rows))
+
 
 @dataclass
 class Chunk:
     source: Source
     lines: Offsets
     roles: pl.DataFrame = field(default_factory=pl.DataFrame)  # arm, reward, propensity, pool, ...
-    context: list[ContextColumn] = field(default_factory=list)
+    context: list[ContextColumn | Numbers | Coded] = field(default_factory=list)
     own: pl.DataFrame = field(default_factory=pl.DataFrame)  # as `Columns.own` asks
     faults: dict[int, str] = field(default_factory=dict)  # the first cause, for each bad row
     unreadable: Flags | None = None  # bad rows that could not even be split into cells
     unread: Unread | None = None  # if the table `can_reread`
+    pools: Sequence[Any] | None = None  # if set, the role "pool" holds places in this list
     first: int = 0  # the number of rows before it, in the whole log
 
     def __len__(self) -> int:
@@ -50,6 +81,8 @@ class Chunk:
 
     def filter(self, kept: Flags) -> "Chunk":
         """These rows, and the unreadable ones, of which nothing can be said."""
+        if kept.all():
+            return self
         return self.take(
             np.flatnonzero(kept if self.unreadable is None else kept | self.unreadable)
         )
@@ -59,8 +92,8 @@ class Chunk:
         return replace(
             self,
             lines=self.lines[rows],
-            roles=self.roles[rows],
-            context=[each._replace(cells=each.cells[rows]) for each in self.context],
+            roles=self.roles[rows] if self.roles.width else self.roles,
+            context=[each.take(rows) for each in self.context],
             own=self.own[rows] if self.own.width else self.own,
             unread=self.unread and self.unread.among(rows),
             faults={place: self.faults[rows[place]] for place in bad},
@@ -75,6 +108,13 @@ class Chunk:
         results, causes = read_each(values, read, otherwise)
         self.blame(places_of(causes, codes), lambda row: causes[codes[row]])
         return codes, results
+
+    def coded(self, cells: Sparse, values: Sequence[Any], read: Callable[[Any], Features]) -> Coded:
+        """`values` has what each code stands for, and `read` gives its features."""
+        meanings, causes = read_each(values, read, NO_FEATURES)
+        for cell in places_of(causes, cells.features):
+            self.faults.setdefault(row_of(cells.starts, cell), causes[cells.features[cell]])
+        return Coded(cells, meanings)
 
     def numbers(
         self, cells: pl.Series, read: Callable[[Any], float], least: float, most: float
@@ -95,8 +135,10 @@ class Chunk:
         return numbers
 
     def report(self, reading: Reading) -> None:
+        last = None
         for row, cause in sorted(self.faults.items()):
-            reading.bad(self.source, self.lines[row], cause)
+            if self.lines[row] != last:  # A line can make several rows, as a ranking does.
+                reading.bad(self.source, last := self.lines[row], cause)
 
     def skip(self, kept: Flags, unusable: Flags, reason: str, reading: Reading) -> None:
         """Count the unusable rows, and strike them from `kept`."""
@@ -117,6 +159,10 @@ def read_each(
             causes[place] = str(error)
             results.append(otherwise)
     return results, causes
+
+
+def row_of(starts: Offsets, entry: int) -> int:
+    return int(np.searchsorted(starts, entry, "right")) - 1
 
 
 def places_of(causes: dict[int, str], codes: Indices) -> list[int]:

@@ -2,17 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from bandits.arrays import Flags, Indices, Matrix, Offsets, Vector
+from bandits.arrays import Flags, Indices, Offsets, Vector
 from bandits.batch import Sparse
 from bandits.features import CONSTANT, MAX_MAGNITUDE
 from bandits.jit import bare_kernel, inline
-from replay.logs.frames.chunk import Chunk, ContextColumn, places_of, read_each
+from replay.logs.frames.chunk import Chunk, Coded, ContextColumn, Numbers, row_of
 from replay.logs.frames.series import distinct, is_number, listed, starts_of, texts, unlisted
 from replay.logs.limits import MAX_FEATURES
 from replay.logs.reading import quoted
@@ -63,20 +62,24 @@ def take(rows: Sparse, kept: Flags) -> Sparse:
 class Contexts:
     """Collects a chunk's columns, and blames the rows whose features are bad.
 
-    A column of numbers is one feature. Any other is a run of cells for each row, where a cell has
-    a value and a code, and each code means some features.
+    A column of numbers is one feature. Any other has a code for each row, or a list of codes with
+    values, and each code means some features.
     """
 
     def __init__(self, chunk: Chunk, names: Names) -> None:
         self._chunk, self._names = chunk, names
-        self._numbers: list[tuple[int, NDArray[Any]]] = []
-        self._starts: list[Offsets] = []
-        self._codes: list[Indices] = [np.empty(0, np.int32)]
-        self._values: list[Vector] = [np.empty(0)]
+        self._numbers: list[Numbers] = []
+        self._categories: list[Indices] = []
+        self._lists: list[Sparse] = []
         self._meanings: list[Features] = []
-        self._room = 0
+        self._room = 1
         for column in chunk.context:
-            self._add(column)
+            if isinstance(column, Numbers):
+                self._numbers.append(column)
+            elif isinstance(column, Coded):
+                self._add_coded(column)
+            else:
+                self._add(column)
 
     def _add(self, column: ContextColumn) -> None:
         name, cells, nested, are_codes = column
@@ -84,71 +87,37 @@ class Contexts:
         if are_codes:
             self._add_values(cells, lambda value: cell_features(name, as_codes(value)))
         elif is_number(cells.dtype) or cells.dtype == pl.Duration:
-            is_float = isinstance(cells.dtype, (pl.Float32, pl.Float64))
-            numbers = cells.to_numpy() if is_float else _numbers(cells)
-            if name != CONSTANT and _has_any(numbers):
-                self._numbers.append((self._names[name or WHOLE_CONTEXT], numbers))
-                self._room += len(numbers)
+            self._numbers.append(Numbers([name], _numbers(cells)[:, None], [0]))
         elif inner is not None and (_is_record(inner) or not inner.is_nested()):
-            self._add_lists(name, *unlisted(cells))
+            self._add_coded(self._chunk.coded(*_entries_of(name, *unlisted(cells))))
         else:
             self._add_values(cells, partial(_features if nested else cell_features, name))
 
     def _add_values(self, cells: pl.Series, read: Callable[[Any], Features]) -> None:
-        codes, values = distinct(cells)
-        self.add_cells(Sparse(np.arange(len(cells) + 1), codes, np.ones(len(cells))), values, read)
+        self._categories.append(self._joined(*self._chunk.decode(cells, read, NO_FEATURES)))
 
-    def _add_lists(self, name: str, starts: Offsets, entries: pl.Series) -> None:
-        prefix = f"{name}." if name else ""
-        if _is_record(entries.dtype):
-            codes, keys = distinct(entries.struct.unnest().drop(VALUE).to_series())
-            cells = Sparse(starts, codes, _numbers(entries.struct[VALUE]))
-            self.add_cells(cells, keys, lambda key: _features(f"{prefix}{key}", key is not None))
-        elif is_number(entries.dtype):
-            sizes, numbers = np.diff(starts), _numbers(entries)
-            places = (np.arange(len(entries)) - np.repeat(starts[:-1], sizes)).astype(np.int32)
-            used = np.bincount(places, numbers != 0).tolist()
-            cells = Sparse(starts, places, numbers)
-            keys = list(range(len(used)))
-            self.add_cells(cells, keys, lambda key: _features(f"{prefix}{key}", used[key] > 0))
-        else:
-            codes, values = distinct(entries)
-            cells = Sparse(starts, codes, np.ones(len(entries)))
-            self.add_cells(cells, values, partial(_features, name))
+    def _add_coded(self, column: Coded) -> None:
+        cells, meanings = column
+        self._lists.append(cells._replace(features=self._joined(cells.features, meanings)))
 
-    def add_cells(
-        self, cells: Sparse, values: Sequence[Any], read: Callable[[Any], Features]
-    ) -> None:
-        """`values` has what each code stands for, and `read` gives its features."""
-        meanings, causes = read_each(values, read, NO_FEATURES)
-        for cell in places_of(causes, cells.features):
-            self._chunk.faults.setdefault(_row_of(cells, cell), causes[cells.features[cell]])
+    def _joined(self, codes: Indices, meanings: Sequence[Features]) -> Indices:
+        """The codes as places among the meanings of all columns."""
         sizes = np.fromiter(map(len, meanings), np.int64, len(meanings))
-        is_plain = sizes.max(initial=0) <= 1
-        self._room += len(cells.features) if is_plain else int(sizes[cells.features].sum())
-        self._starts.append(cells.starts + sum(map(len, self._codes)))
-        self._codes.append(cells.features + len(self._meanings))
-        self._values.append(cells.values)
+        self._room += len(codes) if sizes.max(initial=0) <= 1 else int(sizes[codes].sum())
+        first = len(self._meanings)
         self._meanings += meanings
+        return codes + np.int32(first) if first else codes
 
     def build(self) -> Sparse:
-        count = len(self._chunk)
+        count, (features, numbers, offsets, stride) = len(self._chunk), self._block()
         meanings = sparse_of(self._meanings, self._names)
-        room = self._room + 1
+        room = self._room + count * len(features)
         rows = Sparse(np.empty(count + 1, np.int64), np.empty(room, np.int32), np.empty(room))
-        features = np.array([feature for feature, _ in self._numbers], np.int32)
-        # Columns that start a multiple of 4 KB apart would compete for the same lines of the cache.
-        numbers = np.empty((len(features), (count + 7 & -8) | 8))
-        for column, (_, cells) in zip(numbers, self._numbers, strict=True):
-            column[:count] = cells
         uses = np.bincount(np.concatenate([features, meanings.features]))
         _interleave(
-            features,
-            numbers,
-            bool((uses[features] == 1).all()),
-            np.array(self._starts, np.int64).reshape(-1, count + 1),
-            np.concatenate(self._codes),
-            np.concatenate(self._values),
+            _Block(features, numbers, offsets, stride, bool((uses[features] == 1).all())),
+            np.array(self._categories, np.int32).reshape(-1, count),
+            *_end_to_end(self._lists, count),
             meanings,
             np.full(len(self._names), -1),
             rows,
@@ -156,6 +125,22 @@ class Contexts:
         rows = Sparse(rows.starts, rows.features[: rows.starts[-1]], rows.values[: rows.starts[-1]])
         self._check(rows)
         return rows
+
+    def _block(self) -> tuple[Indices, Vector, Offsets, int]:
+        """The first four fields of `_Block`. One table is read where it is, by row or by column."""
+        names = [name or WHOLE_CONTEXT for each in self._numbers for name in each.names]
+        if len(self._numbers) == 1:
+            _, table, places = self._numbers[0]
+        else:
+            tables = [each.table[:, list(each.places)].T for each in self._numbers]
+            table, places = np.vstack(tables or [np.empty((0, 0))]).T, range(len(names))
+        used = [at for at, name in enumerate(names) if name != CONSTANT]
+        features = np.array([self._names[names[at]] for at in used], np.int32)
+        columns, by_row = np.array(places, np.int64)[used], table.flags.c_contiguous
+        numbers = np.require(table.ravel("C" if by_row else "F"), np.float64, ["W"])
+        if by_row:
+            return features, numbers, columns, table.shape[1]
+        return features, numbers, columns * len(table), 1
 
     def _check(self, rows: Sparse) -> None:
         if (
@@ -167,7 +152,7 @@ class Contexts:
             names = list(self._names)
             for entry in np.flatnonzero(~(np.abs(rows.values) <= MAX_MAGNITUDE)).tolist():
                 self._chunk.faults.setdefault(
-                    _row_of(rows, entry),
+                    row_of(rows.starts, entry),
                     f"expected a finite number within ±{MAX_MAGNITUDE:g} as the feature "
                     f"{quoted(names[rows.features[entry]])}, found {rows.values[entry]}",
                 )
@@ -175,6 +160,37 @@ class Contexts:
         self._chunk.blame(
             too_wide, lambda _: f"there are more than the limit of {MAX_FEATURES:,} features"
         )
+
+
+def _entries_of(
+    name: str, starts: Offsets, entries: pl.Series
+) -> tuple[Sparse, Sequence[Any], Callable[[Any], Features]]:
+    """A column of lists, as `Chunk.coded` takes it."""
+    prefix = f"{name}." if name else ""
+    if _is_record(entries.dtype):
+        codes, keys = distinct(entries.struct.unnest().drop(VALUE).to_series())
+        cells = Sparse(starts, codes, _numbers(entries.struct[VALUE]))
+        return cells, keys, lambda key: _features(f"{prefix}{key}", key is not None)
+    if is_number(entries.dtype):
+        sizes, numbers = np.diff(starts), _numbers(entries)
+        places = (np.arange(len(entries)) - np.repeat(starts[:-1], sizes)).astype(np.int32)
+        used = np.bincount(places, numbers != 0).tolist()
+        cells = Sparse(starts, places, numbers)
+        return cells, range(len(used)), lambda key: _features(f"{prefix}{key}", used[key] > 0)
+    codes, values = distinct(entries)
+    return Sparse(starts, codes, np.ones(len(entries))), values, partial(_features, name)
+
+
+def _end_to_end(lists: Sequence[Sparse], count: int) -> tuple[Offsets, Indices, Vector]:
+    """The starts by column and row, and the entries of one column after those of another."""
+    if len(lists) == 1:
+        starts, codes, values = (np.require(each, requirements="CW") for each in lists[0])
+        return starts[None], codes, values
+    firsts = starts_of(np.array([len(each.values) for each in lists]))
+    starts = np.array([each.starts for each in lists], np.int64).reshape(-1, count + 1)
+    codes = np.concatenate([np.empty(0, np.int32), *(each.features for each in lists)])
+    values = np.concatenate([np.empty(0), *(each.values for each in lists)])
+    return starts + firsts[:-1, None], codes, values
 
 
 def _is_record(dtype: Any) -> bool:
@@ -194,19 +210,20 @@ def _numbers(cells: pl.Series) -> Vector:
     return np.where(gaps, 0.0, numbers) if (gaps := np.isnan(numbers)).any() else numbers
 
 
-def _has_any(numbers: NDArray[Any]) -> bool:
-    return bool(len(numbers) and (abs(numbers[0]) > 0 or (np.abs(numbers) > 0).any()))
+class _Block(NamedTuple):
+    """Column c of row r is `numbers[offsets[c] + r * stride]`."""
 
-
-def _row_of(rows: Sparse, entry: int) -> int:
-    return int(np.searchsorted(rows.starts, entry, "right")) - 1
+    features: Indices
+    numbers: Vector
+    offsets: Offsets
+    stride: int
+    are_alone: bool  # whether no column shares its feature with anything else
 
 
 @bare_kernel
 def _interleave(
-    features: Indices,
-    numbers: Matrix,
-    are_alone: bool,
+    block: _Block,
+    categories: Indices,
     starts: Offsets,
     codes: Indices,
     values: Vector,
@@ -214,31 +231,35 @@ def _interleave(
     places: Offsets,
     rows: Sparse,
 ) -> None:
-    """From columns to rows. `places` starts as -1 for each feature.
-
-    `are_alone` says that no column of numbers shares its feature with anything else.
-    """
+    """From columns to rows. `places` starts as -1 for each feature."""
     end = 0
     for row in range(len(rows.starts) - 1):
         rows.starts[row] = first = end
-        for column in range(len(features)):
-            number = numbers[column, np.uint64(row)]
-            if are_alone:  # with no branch, since which are 0 or NaN cannot be foretold
-                rows.features[np.uint64(end)], rows.values[np.uint64(end)] = (
-                    features[column],
-                    number,
-                )
+        for column in range(len(block.features)):
+            feature = block.features[column]
+            number = block.numbers[np.uint64(block.offsets[column] + row * block.stride)]
+            if block.are_alone:  # with no branch, since which are 0 or NaN cannot be foretold
+                rows.features[np.uint64(end)], rows.values[np.uint64(end)] = feature, number
                 end += abs(number) > 0
             elif abs(number) > 0:
-                end = _put(rows, places, first, end, features[column], number)
+                end = _put(rows, places, first, end, feature, number)
+        for column in range(len(categories)):
+            end = _put_all(rows, places, first, end, meanings, categories[column, row], 1.0)
         for column in range(len(starts)):
             for cell in range(np.uint64(starts[column, row]), np.uint64(starts[column, row + 1])):
-                code = np.uint64(codes[cell])
-                low, high = meanings.starts[code], meanings.starts[code + np.uint64(1)]
-                for entry in range(np.uint64(low), np.uint64(high)):
-                    value = values[cell] * meanings.values[entry]
-                    end = _put(rows, places, first, end, meanings.features[entry], value)
+                end = _put_all(rows, places, first, end, meanings, codes[cell], values[cell])
     rows.starts[-1] = end
+
+
+@inline
+def _put_all(
+    rows: Sparse, places: Offsets, first: int, end: int, meanings: Sparse, code: int, value: float
+) -> int:
+    low, high = meanings.starts[np.uint64(code)], meanings.starts[np.uint64(code + 1)]
+    for entry in range(np.uint64(low), np.uint64(high)):
+        feature = meanings.features[entry]
+        end = _put(rows, places, first, end, feature, value * meanings.values[entry])
+    return end
 
 
 @inline

@@ -12,7 +12,7 @@ import polars as pl
 
 from replay.events import Events
 from replay.logs.columns import ORIGIN
-from replay.logs.frames.chunk import Chunk, ContextColumn
+from replay.logs.frames.chunk import Chunk, Coded
 from replay.logs.frames.contexts import FEATURE, VALUE, column_of
 from replay.logs.frames.series import listed, own_categories, texts
 from replay.logs.sources.source import Source
@@ -61,10 +61,10 @@ def column_named(name: str, dtype: Any, events: Events) -> pl.Series:
 def chunk_of(
     source: Source, parts: Collection[str], events: Events, own: Mapping[str, Any]
 ) -> Chunk:
-    schema = schema_of(parts, own_categories())
+    schema = schema_of(set(parts) - {"context"}, own_categories())
     roles = pl.DataFrame(column_named(name, dtype, events) for name, dtype in schema.items())
     choices = {name: column_named(name, pl.String, events) for name in events.choices}
-    context = ContextColumn("", roles.drop_in_place("context"))
+    context = Coded.named(events.contexts, events.feature_names)
     return Chunk(source, np.arange(len(events)), roles, [context], pl.DataFrame({**own, **choices}))
 
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from bandits.arrays import Indices, Offsets
 from bandits.jit import bare_kernel
-from replay.logs.frames.chunk import Chunk, places_of, read_each
+from replay.logs.frames.chunk import Chunk, places_of, read_each, row_of
 from replay.logs.frames.contexts import Names
 from replay.logs.frames.series import distinct, starts_of, unlisted
 from replay.logs.limits import MAX_FEATURES, MAX_POOL
@@ -54,7 +54,7 @@ class Pools:
         self._arms = Names()
         self._item_arms = np.array([*map(self._arms.__getitem__, self.item_ids), -1], np.int32)
 
-        causes = {self._pool_at(at): bad_arms[codes[at]] for at in places_of(bad_arms, codes)}
+        causes = {row_of(self.starts, at): bad_arms[codes[at]] for at in places_of(bad_arms, codes)}
         sizes = np.diff(self.starts)
         for pool in np.flatnonzero(sizes > MAX_POOL).tolist():
             causes[pool] = f"{sizes[pool]:,} arms are more than the limit of {MAX_POOL:,}"
@@ -75,9 +75,6 @@ class Pools:
         seen = np.full((len(self._arms) + 1, 2), -1)
         _find(self.starts, self.items, self._item_arms, self.of_rows, found, seen)
         return found
-
-    def _pool_at(self, entry: int) -> int:
-        return int(np.searchsorted(self.starts, entry, "right")) - 1
 
     def _item(self, arm: Any) -> int:
         stated = arm.get("features") if isinstance(arm, dict) else None
@@ -102,6 +99,8 @@ def _offers(chunk: Chunk, every: Sequence[str]) -> _Offers:
     column = chunk.roles.get_column("pool", default=None)
     if column is None:
         pools, lists = np.zeros(len(chunk), np.int32), [list(every)]
+    elif (known := chunk.pools) is not None:
+        pools, lists = chunk.decode(column, lambda place: as_pool(known[place]), [])
     elif isinstance(column.dtype, (pl.List, pl.Array)):
         return _listed_offers(chunk)
     else:

@@ -73,6 +73,10 @@ def _keys(cells: pl.Series) -> NDArray[Any]:
     if isinstance(cells.dtype, (pl.Categorical, pl.Enum)):
         keys = cells.to_physical()
         return ((keys.cast(pl.Int32) + 1).fill_null(0) if keys.has_nulls() else keys).to_numpy()
+    if isinstance(cells.dtype, (pl.Int32, pl.Int64)) and not cells.has_nulls():
+        numbers = cells.to_numpy()
+        if numbers.min(initial=0) >= 0 and numbers.max(initial=0) < 8 * len(numbers):
+            return numbers
     numbered = cells.to_frame("value").with_row_index("row")
     return numbered.select(pl.col("row").first().over("value")).to_series().to_numpy()
 

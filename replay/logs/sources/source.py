@@ -21,6 +21,7 @@ from replay.logs.sources.unpack import Unpacked
 
 BLOCK_BYTES = 4 << 20
 HEAD_BYTES = 1 << 18
+_SHORT_LINE = 256
 PADDING = 64  # bytes after a block that a kernel may load
 
 
@@ -92,6 +93,11 @@ class Source:
     def first_lines(self) -> list[str]:
         """Up to 50 lines from the start, stripped, and without the blank ones."""
         return [line for line in map(str.strip, self.head.split("\n")) if line][:50]
+
+    @property
+    def scale(self) -> int:
+        """For `blocks`. Long lines need larger blocks, since each block has a cost of its own."""
+        return min(max(len(self.head) // (self.head.count("\n") + 1) // _SHORT_LINE, 1), 4)
 
     def blocks(
         self, warn: Warn, size: int | None = None, scale: int = 1

@@ -102,7 +102,7 @@ def _read_row(
             capture = layout.captures[column]
             number, stop = read_number(text, start, layout.point)
             number = number if start < stop == end else np.nan
-            out.numbers[capture, row] = number
+            out.numbers[np.uint64(row), np.uint64(capture)] = number
             if end > start and (layout.as_text[column] or np.isnan(number)):
                 out.tokens[capture, row] = token_of(tokens, int(quoted), text, start, end)
         column += 1
@@ -121,7 +121,7 @@ def _read_digits(
         if not is_digit(byte) or layout.as_text[np.uint64(column)]:
             break
         if capture >= 0:
-            out.numbers[np.uint64(capture), np.uint64(row)] = byte - ZERO
+            out.numbers[np.uint64(row), np.uint64(capture)] = byte - ZERO
         at, column = at + 2, column + 1
     return at, column
 

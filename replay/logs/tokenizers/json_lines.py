@@ -157,7 +157,7 @@ def _read_object(
                     token = NO_TEXT
                 else:
                     token = token_of(tokens, 4 * captured + WHOLE, text, captured_at, at)
-                out.tokens[capture, row], out.numbers[capture, row] = token, number
+                out.tokens[capture, row], out.numbers[row, capture] = token, number
                 _put(cells, cell, token or captured, 1.0 if token else number)
                 cell += keys.context[captured]
                 captured_depth = -1

@@ -11,7 +11,7 @@ from replay.logs.limits import MAX_FEATURES
 from replay.logs.sources.source import PADDING
 from replay.logs.tokenizers.words import byte_at, fingerprint, same
 
-MAX_ROWS = 1 << 15  # of one scan
+MAX_ROWS, _MOST_CELLS = 1 << 16, 3 << 19  # of one scan
 ENOUGH_TOKENS = 1 << 15  # a scan ends with the row that brings this many
 _KEPT_TOKENS, _KEPT_BYTES = 1 << 12, 1 << 20  # the most that one scan hands on to the next
 _SLOT_BITS = 19
@@ -88,21 +88,22 @@ class Scanned(NamedTuple):
     offsets: Offsets  # where each row starts in the text
     faults: Indices  # 0 for a sound row
     tokens: NDArray[np.int32]  # columns × rows
-    numbers: Matrix  # NaN for none
+    numbers: Matrix  # rows × columns; NaN for none
 
     @classmethod
     def with_room(cls, rows: int, columns: int) -> "Scanned":
-        rows = min(rows, MAX_ROWS) | 1  # If even, the columns would compete for the same cache.
+        # If even, the columns would compete for the same cache.
+        rows = min(rows, MAX_ROWS, _MOST_CELLS // max(columns, 1)) | 1
         return cls(
             np.empty(rows, np.int64),
             np.empty(rows, np.int64),
             np.empty(rows, np.int32),
             np.zeros((columns, rows), np.int32),
-            np.empty((columns, rows)),
+            np.empty((rows, columns)),
         )
 
 
 @inline
 def clear(out: Scanned, row: int) -> None:
     for column in range(len(out.tokens)):
-        out.tokens[column, row], out.numbers[column, row] = NO_TEXT, np.nan
+        out.tokens[column, row], out.numbers[row, column] = NO_TEXT, np.nan
