@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from bandits.arrays import Bytes, Flags, Indices
 from bandits.jit import bare_kernel, inline
 from replay.logs.limits import MAX_LINE_BYTES
-from replay.logs.tokenizers.floats import ZERO, is_digit, read_number
+from replay.logs.tokenizers.floats import ZERO, is_digit, read_field
 from replay.logs.tokenizers.tokens import ENOUGH_TOKENS, Scanned, Tokens, clear, token_of
 from replay.logs.tokenizers.words import (
     LINE_FEED,
@@ -18,6 +19,7 @@ from replay.logs.tokenizers.words import (
     byte_at,
     find,
     line_end,
+    plain_ends,
     same,
 )
 
@@ -85,26 +87,34 @@ def _read_row(
     width = len(layout.captures)
     reach = at + MAX_LINE_BYTES
     column, lines = 0, 1
+    ends = origin = 0  # of the next fields that need no closer look, as bits from that offset
     filled = overfull = False
     while True:
         first_column = column
-        at, column = _read_digits(text, at, column, layout, out, row)
-        start, end, at, quoted, breaks = _read_field(
-            text, at, reach, layout.separator, layout.escape
-        )
+        if not ends:
+            at, column = _read_digits(text, at, column, layout, out, row)
+            ends, origin = plain_ends(text, at, layout.separator), at
+        if ends:
+            start, quoted, breaks = at, False, 0
+            end = at = origin + int(trailing_zeros(ends))
+            ends &= ends - 1
+        else:
+            start, end, at, quoted, breaks = _read_field(
+                text, at, reach, layout.separator, layout.escape
+            )
         if at < 0:
             return at, 1, at, True
         lines += breaks
         filled |= end > start or column > first_column
         if column >= width:
             overfull |= end > start
-        elif layout.captures[column] >= 0:
-            capture = layout.captures[column]
-            number, stop = read_number(text, start, layout.point)
-            number = number if start < stop == end else np.nan
+        elif layout.captures[np.uint64(column)] >= 0:
+            capture = layout.captures[np.uint64(column)]
+            number = read_field(text, start, end, layout.point)
             out.numbers[np.uint64(row), np.uint64(capture)] = number
-            if end > start and (layout.as_text[column] or np.isnan(number)):
-                out.tokens[capture, row] = token_of(tokens, int(quoted), text, start, end)
+            if end > start and (layout.as_text[np.uint64(column)] or np.isnan(number)):
+                token = token_of(tokens, int(quoted), text, start, end)
+                out.tokens[np.uint64(capture), np.uint64(row)] = token
         column += 1
         at += 1
         if byte_at(text, at - 1) == LINE_FEED:

@@ -12,6 +12,7 @@ from replay.logs.tokenizers.words import byte_at, high_product, word_at
 ZERO, MINUS, PLUS, POINT = b"0-+."
 _LOWER_E = ord("e")
 _TRUE, _FALSE = (int.from_bytes(word, "little") for word in (b"true", b"false"))
+_ONE, _EACH = np.uint64(1), np.uint64(0x0101010101010101)  # 1 in each byte
 _FULL = np.uint64(10**18)  # digits that have no room for another
 
 _REACH = 64  # the largest power of ten in the tables
@@ -64,6 +65,48 @@ def read_number(text: Bytes, at: int, point: int) -> tuple[float, int]:
         return 0.0, at
     number, end, exact = _read(text, at, point, False)
     return number if exact else np.nan, end
+
+
+@inline
+def read_field(text: Bytes, start: int, end: int, point: int) -> float:
+    """The number that `read_number` finds in all of this span, or else NaN."""
+    first = start + (byte_at(text, start) == MINUS)
+    if first >= end or not is_digit(byte_at(text, first)):
+        return np.nan
+    size = _short(text, first, end - first, point) if end - first <= 8 else -1.0
+    if size >= 0.0:
+        return size * (1 - 2 * (first - start))
+    number, stop = read_number(text, start, point)
+    return number if stop == end else np.nan
+
+
+@inline
+def _short(text: Bytes, at: int, length: int, point: int) -> float:
+    """Up to eight digits, with or without a point, or else −1.
+
+    They are taken all at once, since a branch on their count could not be predicted.
+    """
+    digits = (word_at(text, at) ^ _EACH * np.uint64(ZERO)) << np.uint64(64 - 8 * length)
+    marks = _above_nine(digits)
+    mark = marks & (~marks + _ONE)
+    place, before = (mark >> np.uint64(7)) * np.uint64(0xFF), (mark >> np.uint64(7)) - _ONE
+    is_pointed = (digits & place == _EACH * np.uint64(point ^ ZERO) & place) & (point >= 0)
+    is_padded = (byte_at(text, at) == ZERO) & is_digit(byte_at(text, at + 1))
+    if (marks != mark) | (mark >> np.uint64(63) != 0) | is_padded | (not is_pointed):
+        return -1.0
+    if mark:
+        digits = (digits & before) << np.uint64(8) | digits & ~(before | place)
+    digits = (digits * np.uint64(10) + (digits >> np.uint64(8))) & np.uint64(0x00FF00FF00FF00FF)
+    digits = (digits * np.uint64(100) + (digits >> np.uint64(16))) & np.uint64(0x0000FFFF0000FFFF)
+    digits = (digits * np.uint64(10000) + (digits >> np.uint64(32))) & np.uint64(0xFFFFFFFF)
+    return float(np.int64(digits) / _EXACT_TENS[leading_zeros(mark) >> np.uint64(3) & np.uint64(7)])
+
+
+@inline
+def _above_nine(bytes: np.uint64) -> np.uint64:
+    """The top bit of each byte that is."""
+    tops = _EACH << np.uint64(7)
+    return ((bytes & ~tops) + _EACH * np.uint64(0x80 - 10) | bytes) & tops
 
 
 @inline

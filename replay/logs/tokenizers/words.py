@@ -37,16 +37,18 @@ def _as_bits(builder: Any, flags: Any) -> Any:
     return builder.zext(builder.bitcast(flags, ir.IntType(_SPAN)), ir.IntType(64))
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _places_of(_: Any, text: Any, at: Any, byte: Any) -> Any:
-    """A bit for each of the next `_SPAN` bytes that is `byte`."""
+def _places(comparison: str) -> Any:
+    """A bit for each of the next `_SPAN` bytes that compares so with `byte`."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        span = _loaded(context, builder, text, arguments[0], arguments[1], _BYTES)
-        copies = repeated(builder, arguments[2], _SPAN)
-        return _as_bits(builder, builder.icmp_unsigned("==", span, copies))
+    def typed(_: Any, text: Any, at: Any, byte: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            span = _loaded(context, builder, text, arguments[0], arguments[1], _BYTES)
+            copies = repeated(builder, arguments[2], _SPAN)
+            return _as_bits(builder, builder.icmp_unsigned(comparison, span, copies))
 
-    return types.int64(text, types.int64, types.uint8), generate
+        return types.int64(text, types.int64, types.uint8), generate
+
+    return intrinsic(typed)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -72,6 +74,7 @@ def _high_product(_: Any, left: Any, right: Any) -> Any:
 
 byte_at = _load(8, types.int64)
 word_at = _load(64, types.uint64)
+_places_of, _places_up_to = _places("=="), _places("<=")
 high_product = intrinsic(_high_product)  # the upper 64 bits of a product of two words
 
 
@@ -84,6 +87,18 @@ def find(text: Bytes, at: int, one: int, other: int) -> int:
         if places:
             return at + int(trailing_zeros(places))
         at += _SPAN
+
+
+@inline
+def plain_ends(text: Bytes, at: int, separator: int) -> int:
+    """A bit for each separator and line feed among the next bytes, up to a blank or a quote."""
+    ends = others = 0
+    for offset in range(0, 2 * _SPAN, _SPAN):
+        here = at + offset
+        ends |= (_places_of(text, here, separator) | _places_of(text, here, LINE_FEED)) << offset
+        others |= (_places_of(text, here, QUOTE) | _places_up_to(text, here, SPACE)) << offset
+    others &= ~ends if separator != SPACE else -1  # A run of spaces is one separator.
+    return ends & (others - 1) & ~others
 
 
 @inline

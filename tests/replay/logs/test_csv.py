@@ -2,12 +2,19 @@
 
 import csv
 import gzip
+import math
+import random
+import re
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from bandits.errors import InputError
+from replay.logs.sources.source import padded
+from replay.logs.tokenizers import delimited
+from replay.logs.tokenizers.tokens import Scanned, Tokens
 from tests.replay.logs.helpers import Event, as_csv, events_in, read, write
 
 CLEAN = (
@@ -80,6 +87,24 @@ def test_runs_of_single_digits(tmp_path):
     for event, row in zip(events, rows, strict=True):
         numbers = {n: int(c) for n, c in zip(names[1:], row[1:], strict=True) if c.strip("0:")}
         assert event.context == {**numbers, "f13=:": 1}
+
+
+@pytest.mark.parametrize("point", ".,")
+def test_short_fields_are_the_numbers_that_python_reads(point):
+    draw = random.Random(0)
+    cells = [
+        "".join(draw.choices(f"00123456789{point}{point}-/:e", k=n % 12)) for n in range(20_000)
+    ]
+    text = padded("".join(f"a;{cell};b\n" for cell in cells).encode())
+    captures, as_text = np.array([-1, 0, -1], np.int32), np.zeros(3, np.bool_)
+    layout = delimited.Layout(ord(";"), ord(point), padded(b"x"), ord('"'), 3, captures, as_text)
+    out = Scanned.with_room(len(cells), 1)
+    assert delimited.scan(text, 0, 1, True, layout, Tokens.with_room(len(text)), out)[0] == 20_000
+    spelling = re.compile(rf"-?(0|[1-9]\d*)([{point}]\d+)?")
+    for cell, number in zip(cells, out.numbers[:, 0].tolist(), strict=False):
+        if spelling.fullmatch(cell) or not math.isnan(number):
+            assert re.fullmatch(rf"{spelling.pattern}(e-?\d+)?", cell)
+            assert number == float(cell.replace(",", ".")), cell
 
 
 def test_another_code_page_can_be_named(tmp_path):
