@@ -10,7 +10,7 @@ from bandits.batch import Batch, Replayed
 from bandits.draws import mix, uniform
 from bandits.engine.rejection import Contest, is_beaten, pool_of
 from bandits.engine.screen import Screen
-from bandits.jit import bare_kernel, brief_kernel, inline
+from bandits.jit import bare_kernel, brief_kernel, index_at, inline
 from bandits.models.base import Model
 from bandits.policies.choice import Chooser, Rule, beats
 
@@ -140,17 +140,19 @@ def _record(
     """Fill in a step for which every arm was scored."""
     event = run.order[step]
     pool = pool_of(batch, event)
+    own = 0
     for place in range(len(pool)):
-        run.scores[place] = run.contest.scores[pool[place]]
+        item = index_at(pool, place)
+        run.scores[place] = run.contest.scores[item]
+        own = place if pool[place] == batch.shown[event] else own
     _weigh(chooser, run.scores[: len(pool)], lessons, run.chances)
-    chosen = _draw(batch, pool, run.chances, draw, run.explore)
-    out.matched[step] = pool[chosen] == batch.shown[event]
-    for place in range(len(pool)):
-        chance = run.chances[place]
-        if pool[place] == batch.shown[event]:
-            out.chance[step] = chance
-        if len(run.predictions):
-            out.expected[step] += chance * run.predictions[run.prediction_starts[event] + place]
+    exploring = uniform(mix(draw, _EXPLORING)) < run.explore
+    out.matched[step] = _is_drawn(batch, pool, run.chances, own, draw, exploring)
+    even, rest = run.explore / len(pool), 1.0 - run.explore
+    out.chance[step] = even + rest * run.chances[own]
+    for place in range(len(pool) if len(run.predictions) else 0):
+        prediction = run.predictions[run.prediction_starts[event] + place]
+        out.expected[step] += (even + rest * run.chances[place]) * prediction
 
 
 @inline
@@ -184,6 +186,23 @@ def _draw(batch: Batch, pool: Indices, chances: Vector, draw: int, explore: floa
                     chosen, highest, best_ticket, best_weight = place, bid, ticket, weight
         chances[place] = explore / len(pool) + (1.0 - explore) * chances[place]
     return chosen
+
+
+@inline
+def _is_drawn(
+    batch: Batch, pool: Indices, chances: Vector, own: int, draw: int, exploring: bool
+) -> bool:
+    """Whether `_draw` would choose the place `own`. A rival soon shows that it would not."""
+    if exploring:
+        return _has_best_ticket(batch, pool, pool[own], draw)
+    if chances[own] <= 0.0:
+        return False
+    bid = math.log(_ticket(batch, pool[own], draw)) / chances[own]
+    for place in range(len(pool)):
+        is_rival = place != own and chances[place] > 0.0
+        if is_rival and math.log(_ticket(batch, pool[place], draw)) / chances[place] > bid:
+            return False
+    return True
 
 
 @inline

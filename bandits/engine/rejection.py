@@ -49,7 +49,7 @@ class _Exactly(NamedTuple):
     ) -> tuple[float, float]:
         score = self.ceilings[item]
         if not beats(self.floor, score):
-            score = rule.score(model, batch, event, item, draw)
+            score = rule.score(model, batch, event, np.int32(item), draw)
         return score, score
 
 
@@ -74,7 +74,7 @@ def is_beaten(
     If not, `contest.scores` has the pool's scores. Bounds may stand in, where they rank the same.
     """
     beaten, is_open, floor = False, True, -math.inf
-    if screen is not None and contest.lazy and screen.glance(batch, event):
+    if screen is not None and contest.lazy and screen.glance(model, batch, event):
         beaten, is_open, floor = _round(contest, screen, rule, model, batch, event, draw)
     if is_open:
         model.focus(batch, event)
@@ -100,20 +100,20 @@ def _round(
             contest.offered[index_at(pool, place)] = batch.pools[event]
     winners = contest.winners[int(starts[event] == starts[event + 1])]
     floor = ceiling = -math.inf
+    offer = batch.pools[event]
     is_open = False
     # One call to the judge serves all three sources of candidates, so that it is compiled once.
     for turn in range(-1, len(winners) + len(pool)):
         if turn < 0:
             item = batch.shown[event]
         else:
-            item = winners[turn] if turn < len(winners) else pool[turn - len(winners)]
-        if item < 0 or contest.offered[item] != batch.pools[event]:
+            item = winners[turn] if turn < len(winners) else pool[np.uint64(turn - len(winners))]
+        at = np.uint64(item)  # Signed, each use would be checked for counting from the end.
+        if item < 0 or contest.offered[at] != offer or contest.scored[at] == number:
             continue
-        if contest.scored[item] == number:
-            continue
-        contest.scored[item] = number
-        low, high = judge.score_range(rule, model, batch, event, item, draw, floor)
-        contest.scores[item] = high
+        contest.scored[at] = number
+        low, high = judge.score_range(rule, model, batch, event, at, draw, floor)
+        contest.scores[at] = high
         if turn < 0:
             floor, ceiling, is_open = low, high, not high - low < math.inf
         elif contest.lazy and beats(low, ceiling):

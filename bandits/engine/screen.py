@@ -19,7 +19,8 @@ Kind = type[sketch.Sketches] | type[rounded.Rounded]
 _FEWEST_NAMES = 16  # with fewer features, the score itself is as quick
 _MOST_NAMES = 4096  # in a batch; each is looked up whenever the loop resumes
 _SAMPLE = 4096  # values, by which a batch is judged
-_COUNT, _ACTIVE = _SEEN, _UNSEEN = range(2)
+_COUNT, _ACTIVE = range(2)
+_SQUARE, _UNSEEN, _PRIOR, _NEW_MEAN, _NEW_DEVIATION = range(5)
 
 
 class Screen(NamedTuple):
@@ -32,7 +33,9 @@ class Screen(NamedTuple):
     columns: Indices  # of each feature of the batch, or -1
     slots: Indices  # of each item
     counts: Offsets  # what `take` gave for the x in hand, and whether the screen is active
-    squares: Vector  # Σx² over the features that have a column, and over the others
+    # For that x: Σx² over the columns; the spread that the other features add; the spread before any
+    # lesson, without theirs; and the prediction for an arm that has had none.
+    figures: Vector
 
     @classmethod
     def create(cls, kind: Kind, model: Any) -> "Screen":
@@ -41,7 +44,7 @@ class Screen(NamedTuple):
         if width > (sketch.WIDEST if kind is sketch.Sketches else rounded.WIDEST):
             slots, width = 0, 1  # An idle screen, since None would need another kernel.
         by_slot, nothing = (np.full(slots, -1), np.zeros(slots)), np.empty(0, np.int32)
-        work = np.zeros(2, np.int64), np.zeros(2)
+        work = np.zeros(2, np.int64), np.zeros(5)
         return cls(False, kind.create(slots, width), *by_slot, nothing, nothing, *work)
 
     def suited_to(self, batch: Batch) -> "Screen":
@@ -71,13 +74,19 @@ class Screen(NamedTuple):
             _has_sketch(self, model, self.slots[item])  # now, while the arm is in the cache
 
     @method
-    def glance(self, batch: Batch, event: int) -> bool:
+    def glance(self, model: Any, batch: Batch, event: int) -> bool:
         """Take in the event's context. Returns whether `score_range` can be asked about it."""
         if not self.counts[_ACTIVE]:
             return False
         logged = self.slots[batch.shown[event]]
         count, seen, unseen = self.sketches.take(batch.contexts, event, self.columns, logged)
-        self.counts[_COUNT], self.squares[_SEEN], self.squares[_UNSEEN] = count, seen, unseen
+        linear, level, unseen_weight = model.regressions()
+        figures, ridge = self.figures, linear.solver
+        self.counts[_COUNT], figures[_SQUARE] = count, seen
+        figures[_UNSEEN] = unseen_weight * unseen / ridge.ridges[level]
+        figures[_PRIOR] = ridge.prior_spread(level, 1.0, seen)
+        figures[_NEW_MEAN], variance = model.conclude(-1, 0.0, figures[_PRIOR] + figures[_UNSEEN])
+        figures[_NEW_DEVIATION] = math.sqrt(variance)
         return count >= 0
 
     @method
@@ -85,22 +94,16 @@ class Screen(NamedTuple):
         self, rule: Any, model: Any, batch: Batch, event: int, item: int, draw: int, floor: float
     ) -> tuple[float, float]:
         """The least and the most that the item's score can be. Below `floor`, they may be loose."""
-        linear, level, unseen_weight = model.regressions()
-        ridge, slot, square = linear.solver, self.slots[item], self.squares[_SEEN]
-        deviations, unseen = rule.deviations(batch.item_keys[item], draw), 0.0
-        if self.squares[_UNSEEN]:
-            unseen = unseen_weight * self.squares[_UNSEEN] / ridge.ridges[level]
+        slot, square, unseen = self.slots[item], self.figures[_SQUARE], self.figures[_UNSEEN]
+        deviations = rule.deviations(batch.item_keys[item], draw)
         if slot < 0:
-            mean, variance = model.conclude(
-                slot, 0.0, ridge.prior_spread(level, 1.0, square) + unseen
-            )
-            score = mean + deviations * math.sqrt(variance)
+            score = self.figures[_NEW_MEAN] + deviations * self.figures[_NEW_DEVIATION]
             return score, score
         if not _has_sketch(self, model, slot):
             return -math.inf, math.inf
-        if self.drops[slot] > 0.0 and deviations > 0.0:
-            spread = ridge.prior_spread(level, 1.0, square) - self.drops[slot]
-            high, most = model.conclude(slot, 0.0, spread + unseen)
+        drop = self.drops[np.uint64(slot)]
+        if drop > 0.0 and deviations > 0.0:
+            high, most = model.conclude(slot, 0.0, self.figures[_PRIOR] - drop + unseen)
             if beats(floor, high + deviations * math.sqrt(most)):
                 return -math.inf, high + deviations * math.sqrt(most)
         mean, mean_slip, spread, slip = self.sketches.read_out(slot, self.counts[_COUNT], square)
@@ -116,8 +119,8 @@ def _has_sketch(screen: Screen, model: Any, slot: int) -> bool:
     """Whether the slot's sketch is up to date, after drawing it if need be."""
     linear, level, _ = model.regressions()
     ridge, levels = linear.solver, len(linear.solver.ridges)
-    row, state = slot * levels + level, linear.arms.last_used[slot] * levels + level
-    if screen.drawn_at[slot] != state:
+    row, state = slot * levels + level, linear.arms.last_used[np.uint64(slot)] * levels + level
+    if screen.drawn_at[np.uint64(slot)] != state:
         if ridge.rooted[row]:
             return False
         theta, inverse = ridge.thetas[row], ridge.triangles[row]

@@ -54,7 +54,7 @@ def _options(
 
 def main() -> None:
     # Start-up makes many objects and no garbage, and at the end none is worth collecting.
-    gc.set_threshold(50_000)
+    gc.set_threshold(50_000 if sys.argv[1:2] == ["serve"] else 400_000)
     atexit.register(gc.freeze)
     if sys.argv[1:2] != ["reproduce"]:  # Nothing else uses BLAS, whose idle threads spin.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
