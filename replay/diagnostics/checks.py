@@ -106,4 +106,4 @@ class Checks:
         else:
             known.insert(0, by_time(rows, time))
             yield check_outcomes(rows)
-        yield from check_randomness(rows, known, columns, self._fitted)
+        yield from check_randomness(rows, known, columns, self._fitted, not self._log.is_ranked)

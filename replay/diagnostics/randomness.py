@@ -33,10 +33,10 @@ _UNLOGGED = "Whether something that is not in the log swayed both arm and reward
 
 
 def check_randomness(
-    rows: Rows, slicings: Sequence[Slicing], columns: Sequence[Column], fitted: bool
+    rows: Rows, slicings: Sequence[Slicing], columns: Sequence[Column], fitted: bool, can_fit: bool
 ) -> Iterator[Assumption]:
     """`slicings` are by what was known before the choice. An unused column may be an outcome."""
-    balance = Balance(rows)
+    balance, repair = Balance(rows), _repair(fitted, can_fit)
     totals = (
         []
         if rows.is_unstated_split
@@ -52,11 +52,12 @@ def check_randomness(
     is_flat = rows.propensities is None or np.ptp(rows.odds) == 0
     overlooked = find_propensities(rows, columns, slicings) if is_wrong or is_flat else None
     if overlooked and (is_wrong or overlooked.matters):
-        yield replace(_overlooked(rows, overlooked), warning=_in_total(rows, totals))
+        yield replace(_overlooked(rows, overlooked, can_fit), warning=_in_total(rows, totals))
     elif wrong:
-        yield replace(_not_as_stated(rows, gaps, wrong, fitted), warning=_in_total(rows, totals))
+        found = _not_as_stated(rows, gaps, wrong, fitted, repair)
+        yield replace(found, warning=_in_total(rows, totals))
     elif streaks:
-        repair = f"{_repair(fitted)}; if the same people come back, pass --user"
+        repair += "; if the same people come back, pass --user"
         yield failed("propensities", f"{_cause(rows, fitted)}: {streaks}; {repair}")
     else:
         how = "uniformly" if rows.propensities is None else "as the propensities say"
@@ -114,12 +115,14 @@ def _cause(rows: Rows, fitted: bool = False) -> str:
     return f"its {'fitted ' * fitted}propensities disagree with the arms that it shows"
 
 
-def _repair(fitted: bool) -> str:
+def _repair(fitted: bool, can_fit: bool) -> str:
+    if not can_fit:
+        return "name the true ones with --propensity"
     other = "give the fit more --context" if fitted else "estimate them with --fit-propensity"
     return f"name the true ones with --propensity, or {other}"
 
 
-def _overlooked(rows: Rows, found: Overlooked) -> Assumption:
+def _overlooked(rows: Rows, found: Overlooked, can_fit: bool) -> Assumption:
     name, argument = quoted(found.column.name), found.column.as_argument
     if found.formula:
         repair = f"{found.formula.format(name)} fits the arms shown as true propensities would; "
@@ -129,17 +132,18 @@ def _overlooked(rows: Rows, found: Overlooked) -> Assumption:
         repair += f"pass --propensity {argument}"
     else:
         repair = f"the column {name} looks like the chance of {rows.arm(found.of_arm)}; pass "
-        repair += f"--propensity with the shown arm's chance, or --context {argument} "
-        repair += "--fit-propensity"
+        repair += "--propensity with the shown arm's chance"
+        repair += f", or --context {argument} --fit-propensity" * can_fit
     return failed("propensities", f"{_cause(rows)}: {repair}")
 
 
-def _not_as_stated(rows: Rows, gaps: list[Gap], wrong: list[Gap], fitted: bool) -> Assumption:
+def _not_as_stated(
+    rows: Rows, gaps: list[Gap], wrong: list[Gap], fitted: bool, repair: str
+) -> Assumption:
     gap = wrong[0]
     absent = [each for each in gaps if each.ratio < _HARDLY and each.slicing is gap.slicing]
     absent = [each for each in absent if each.errors < -_BY_ITSELF]
     gap, column = (absent or wrong)[0], _column(gap)
-    repair = _repair(fitted)
     if column and column.source == "choice":
         repair = f"if {quoted(column.name)} was worked out from the outcome, mend it, and "
         repair += "otherwise name the true propensities with --propensity"

@@ -92,6 +92,10 @@ class Shelf:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the log as CSV, gzipped if the name ends in .gz."""
+        if Path(path).suffix.lower() == ".parquet":
+            raise InputError(
+                f"{path}: rankings are written as CSV. Name a .csv file, and `armchair convert` it."
+            )
         with replacing(path) as partial, partial.open("wb") as file:
             zipped = Path(path).suffix.lower() == ".gz"
             with igzip.IGzipFile("", "wb", 2, file, mtime=0) if zipped else file as out:

@@ -13,6 +13,7 @@ from replay.diagnostics.checks import Checks
 from replay.diagnostics.places import PlaceProfile
 from replay.learn.matrix import Sample
 from replay.logs import Log
+from replay.places import POSITION
 from replay.results.result import Result
 from replay.training.appraisal import Appraisal
 from replay.training.describing import Description
@@ -105,7 +106,7 @@ def summarise(
             "held_out": held_out,
             "split": parts.basis,
             "arms": len(space.layout.arms),
-            "features": len(space.layout.features),
+            "features": sum(POSITION not in name for name in space.layout.features),
             "value": result.log["ctr"],
             "places": places.depth,
         },

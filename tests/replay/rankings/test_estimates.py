@@ -129,4 +129,6 @@ def test_pi_gives_no_verdict_where_the_places_share_their_arms():
 )
 def test_another_kind_of_chance_does_not_pass_for_the_propensity(stated):
     rows = table(3000, arms=20).with_columns(propensity=stated).drop("prefix_propensity")
-    assert status(evaluate(rows, FIXED, **OPTIONS), "propensities") == "failed"
+    result = evaluate(rows, FIXED, **OPTIONS)
+    assert status(result, "propensities") == "failed"
+    assert "--fit-propensity" not in result.verdict  # rankings refuse it

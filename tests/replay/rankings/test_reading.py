@@ -117,6 +117,11 @@ def test_a_simulated_ranking_needs_a_place_and_enough_arms(positions):
         Shelf(10, positions=positions)
 
 
+def test_simulated_rankings_are_not_written_as_csv_under_parquets_name(tmp_path):
+    with pytest.raises(InputError, match="written as CSV"):
+        Shelf(10).write(tmp_path / "log.parquet")
+
+
 def test_a_fixed_ranking_that_names_an_arm_twice_gets_a_warning():
     warnings = evaluate(ROWS, "fixed:arm=a1>a1>a2", **OPTIONS).warnings
     assert any('arm "a1" is named twice' in each for each in warnings)

@@ -28,6 +28,7 @@ def test_a_trained_ranker_nears_the_best_and_its_interval_holds(cascade):
     assert result.ci95[0] < truth < result.ci95[1]
     assert f"scored by {'rips' if cascade else 'iips'} on 2,400" in result.explanation.notes[1]
     assert result.versus_log["difference"] > 0
+    assert result.log["features"] == 4  # the groups, and not the places
     assert "fixed ranking" in render(result.to_dict(), "armchair train")
 
 
