@@ -21,6 +21,7 @@ from replay.diagnostics.users import check_users
 from replay.events import Events
 from replay.logs import Log
 from replay.logs.unread import Others
+from replay.memory import release_memory
 
 _SKEW_WEIGHTS = {"sampling", "independence", "propensities"}
 
@@ -67,7 +68,9 @@ class Checks:
         return not self._has_users and _SKEW_WEIGHTS.isdisjoint(faults)
 
     def _examine(self) -> list[Assumption]:
+        release_memory()
         piece = self._sample.whole()
+        release_memory()
         columns = columns_of(piece)
         self._questions = list(cost_warnings(self._log, columns))
         rows = Rows.of(piece, self._sample.share)

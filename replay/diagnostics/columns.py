@@ -169,7 +169,9 @@ def _context(events: Events) -> Iterator[Column]:
     alone.sort(key=lambda feature: (-sizes[feature], names[feature]))
     for feature in alone[:_MAX_FEATURES]:
         part = span(feature)
-        if sizes[feature] > count / 2:
+        if sizes[feature] == count:
+            yield Column(names[feature], "context", by_feature[part])
+        elif sizes[feature] > count / 2:
             dense = np.zeros(count)
             dense[rows[part]] = by_feature[part]
             yield Column(names[feature], "context", dense)

@@ -55,6 +55,7 @@ class Sample:
         self.seen = 0
         self.share = 1.0  # halves whenever the sample outgrows its room
         self._pieces: list[Piece] = []
+        self._settled = 0  # pieces that stay apart, since to join them all doubles the memory
         self._events = self._entries = 0
 
     def add(self, events: Events, others: Others) -> None:
@@ -68,11 +69,13 @@ class Sample:
             self.share /= 2
             while pieces:
                 self._keep(pieces.pop(0))
-        if len(self._pieces) > _MAX_PIECES:
-            self._pieces = [_joined(self._pieces)]
+            self._settled = len(self._pieces)
+        if len(self._pieces) - self._settled > _MAX_PIECES:
+            self._pieces[self._settled :] = [_joined(self._pieces[self._settled :])]
+            self._settled += 1
 
     def whole(self) -> Piece:
-        self._pieces = [_joined(self._pieces)]
+        self._pieces, self._settled = [_joined(self._pieces)], 1
         return self._pieces[0]
 
     def _keep(self, piece: Piece, is_new: bool = False) -> None:

@@ -10,10 +10,10 @@ from scipy import special
 
 from bandits.arrays import Vector
 from replay.learn.matrix import Rows
+from replay.memory import release_memory
 from replay.training import offers
 from replay.training.boosted import MOST_OWN_FORESTS, Boosting, Start, from_levels
 from replay.training.linear import PENALTIES, Regression, losses
-from replay.training.memory import release_memory
 from replay.training.options import Learner
 from replay.training.policy_tree import PolicyTree, fit_policy_tree
 from replay.training.single_arm import fit_single_arm

@@ -19,8 +19,8 @@ from replay.learn.matrix import Sample, collect
 from replay.learn.overlap import Stranded
 from replay.logs import Log, ReadOptions, open_log
 from replay.logs.keywords import Sources
+from replay.memory import release_memory
 from replay.options import Resources
-from replay.training.memory import release_memory
 from replay.training.options import Choice, TrainOptions
 from replay.training.parts import FEWEST_EVENTS, divide
 from replay.training.ranker import train_ranker

@@ -28,9 +28,9 @@ pl.Config.reload_env_vars()
 
 _INTERVAL = ("months", "days", "nanoseconds")
 _FIRST_ROWS, _MOST_ROWS = 1 << 10, 1 << 16
-_CHUNK_BYTES, _SLICE_BYTES = 8 << 20, 24 << 20
+_CHUNK_BYTES, _SLICE_BYTES = 8 << 20, 16 << 20
 _COLUMNS = 64  # read at a time, since Polars unpacks a whole page of each
-_CHUNK_CELLS = 3 << 18  # A cell takes 12 bytes as a feature, in each batch that is read ahead.
+_CHUNK_CELLS = 1 << 19  # A cell takes 12 bytes as a feature, in each batch that is read ahead.
 
 
 class Parquet(Table):

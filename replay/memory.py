@@ -1,4 +1,4 @@
-"""Handing freed memory back between the stages of training."""
+"""Handing freed memory back between the stages of a run."""
 
 import contextlib
 import ctypes
