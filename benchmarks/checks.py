@@ -1,4 +1,4 @@
-"""What the checks add to a replay: CPU time with and without them, side by side.
+"""What the checks add to a replay: its time with and without them, in alternate runs.
 
 python -m benchmarks.checks LOG [--context COL] [--policy SPEC ...] [--runs N]
 """
@@ -7,6 +7,8 @@ import argparse
 import time
 from contextlib import ExitStack
 from unittest import mock
+
+import numpy as np
 
 from replay import evaluate
 from replay.diagnostics.checks import Checks
@@ -21,11 +23,12 @@ def without_checks() -> ExitStack:
     return stack
 
 
-def seconds(options: argparse.Namespace, checked: bool) -> float:
+def seconds(options: argparse.Namespace, checked: bool) -> tuple[float, float]:
+    """By the clock, and of CPU."""
     with ExitStack() if checked else without_checks():
-        began = time.process_time()
+        clock, cpu = time.perf_counter(), time.process_time()
         evaluate(options.log, options.policy, context=options.context)
-        return time.process_time() - began
+        return time.perf_counter() - clock, time.process_time() - cpu
 
 
 def main() -> None:
@@ -33,11 +36,16 @@ def main() -> None:
     parser.add_argument("log")
     parser.add_argument("--context", action="append")
     parser.add_argument("--policy", action="append", help="Default: the standard comparison.")
-    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--runs", type=int, default=15)
     options = parser.parse_args()
-    pairs = [(seconds(options, True), seconds(options, False)) for _ in range(options.runs)]
-    checked, plain = map(min, zip(*pairs, strict=True))
-    print(f"{plain:.2f} s without, {checked:.2f} s with: {checked / plain - 1:+.1%}")
+    seconds(options, True)  # loads the kernels
+    pairs = np.array([[seconds(options, on) for on in (True, False)] for _ in range(options.runs)])
+    for name, (checked, plain) in zip(("Clock", "CPU"), pairs.T, strict=True):
+        low, median, high = np.percentile(checked / plain - 1, [25, 50, 75])
+        print(
+            f"{name}: {np.median(plain):.2f} s without, and {median:+.1%} with "
+            f"(the middle half of the pairs: {low:+.1%} to {high:+.1%})"
+        )
 
 
 if __name__ == "__main__":

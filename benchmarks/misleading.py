@@ -32,8 +32,9 @@ def with_lead(kind, seed: int, events: int | None, even: Result) -> Result:
 def misleading(name: str, seeds: range) -> str:
     results = [run(MISLEADING[name][0](World(seed))) for seed in seeds]
     failed = sum(map(has_failed, results))
-    winners = sum(result.decision.winner is not None for result in results)
-    return f"| {name} | {failed / len(seeds):.1%} | {winners / len(seeds):.1%} |"
+    won = [result for result in results if result.decision.winner is not None]
+    shares = (count / len(seeds) for count in (failed, len(won), sum(not r.warnings for r in won)))
+    return f"| {name} | {' | '.join(f'{share:.1%}' for share in shares)} |"
 
 
 def sound(name: str, kind, seeds: range, events: int | None = None) -> str:
@@ -54,7 +55,8 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=0)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.logs)
-    print("| Misleading log | A check fails | A winner is named |\n|---|--:|--:|")
+    print("| Misleading log | A check fails | A winner is named | And with no warning |")
+    print("|---|--:|--:|--:|")
     for name in MISLEADING:
         if re.search(options.only, f"misleading: {name}"):
             print(misleading(name, seeds), flush=True)

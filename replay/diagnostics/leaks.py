@@ -1,6 +1,7 @@
 """Whether the context was known before the choice, or gives the outcome away."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,25 +16,44 @@ _ALMOST_ALL = 0.9  # of the reward's variance
 _LEAST_ROWS = 20  # with a reward other than the commonest
 _OTHER_TEXTS = 8  # such as "none", in a column of arms
 # Standard errors. No real taste puts every last reward on one arm, so that needs little more proof.
-_PLAINLY, _IF_EVERY = 2.9, 1.0
-_EVERY = 0.99
+_PLAINLY, _IF_EVERY, _TO_ASK = 2.9, 1.0, 1.65
+_EVERY, _MUCH = 0.99, 0.2  # of the rewards, which a leak would have to touch
+
+
+class _Telling(NamedTuple):
+    """A column that names the rewarded arm, and looks more like a leak than like a taste."""
+
+    share: float  # of the rewards, which went to the arm that it names
+    is_proven: bool
 
 
 def check_leaks(rows: Rows, slicings: Sequence[Slicing]) -> tuple[Assumption, list[Slicing]]:
     """With the leaks. One that gives away the shown arm fails the check of the propensities."""
     rewarded = np.flatnonzero(rows.rewards)
+    question = None
     for each in slicings:
-        if each.column and (evidence := _names_the_rewarded_arm(rows, each, rewarded)):
-            return _leak(each.column, evidence, learners_only=False), [each]
+        if each.column and (found := _names_the_rewarded_arm(rows, each, rewarded)):
+            where = f"in {found.share:.0%} of the events with a reward"
+            if found.is_proven:
+                evidence = f"tells the shown arm more often than chance allows, {where}"
+                return _leak(each.column, evidence, learners_only=False), [each]
+            if each.column.source != "unused":
+                question = question or (
+                    f"{quoted(each.column.name)} tells the shown arm {where}. The log is too short "
+                    "to show whether that is a true taste or a leak: make sure that it is written "
+                    "before the choice."
+                )
     context = [each for each in slicings if each.column and each.column.source == "context"]
-    if not context:
+    if not context and not question:
         return Assumption("context", "held", "No context is used, so none can leak."), []
     foretold = Foretelling(rows)
     leaks = [each for each in context if not each.is_time and foretold.share(each) > _ALMOST_ALL]
-    if not leaks or not leaks[0].column:
-        return Assumption("context", "held", "No feature gives the reward away."), []
-    evidence = "all but gives away the reward, whichever arm was shown"
-    return _leak(leaks[0].column, evidence, learners_only=True), leaks
+    if leaks and leaks[0].column:
+        evidence = "all but gives away the reward, whichever arm was shown"
+        return _leak(leaks[0].column, evidence, learners_only=True), leaks
+    if question:
+        return Assumption("context", "untestable", question, warning=question), []
+    return Assumption("context", "held", "No feature gives the reward away."), []
 
 
 def _leak(column: Column, evidence: str, learners_only: bool) -> Assumption:
@@ -44,7 +64,7 @@ def _leak(column: Column, evidence: str, learners_only: bool) -> Assumption:
     return failed("context", doubt, learners_only=learners_only)
 
 
-def _names_the_rewarded_arm(rows: Rows, slicing: Slicing, rewarded: Offsets) -> str | None:
+def _names_the_rewarded_arm(rows: Rows, slicing: Slicing, rewarded: Offsets) -> _Telling | None:
     """A true taste moves rewards to the arm that a column names, but adds no showings of it."""
     if slicing.rows is not None or not 1 < slicing.count <= len(rows.arms) + _OTHER_TEXTS:
         return None
@@ -54,22 +74,20 @@ def _names_the_rewarded_arm(rows: Rows, slicing: Slicing, rewarded: Offsets) -> 
         return None
     agrees, weights = named == rows.shown, rows.mass * rows.own_odds
     surplus = agrees * weights - rows.mass * (named >= 0)
+    if_leaked = surplus[rewarded].sum()
     if rows.users is not None:
         surplus = sums(np.unique(rows.users, return_inverse=True)[1], surplus)
     noise = max(float(np.linalg.norm(surplus)), 1e-300)
     # The share of the rewards that went to the named arm, and what it would be by chance.
     share, usual = (np.average(agrees[at], weights=weights[at]) for at in (rewarded, named >= 0))
-    needed = _PLAINLY
-    if share > _EVERY and usual < 0.8 and len(rewarded) < agrees.sum() / 2:
-        # It is enough to be nearer to the surplus that a leak would bring than to none.
-        if_leaked = np.sum((weights - rows.mass)[rewarded]) / noise
-        needed = min(needed, max(_IF_EVERY, if_leaked / 2))
-    if share > 1.2 * usual and surplus.sum() > needed * noise:
-        return (
-            f"tells the shown arm more often than chance allows, in {share:.0%} of the events "
-            "with a reward"
-        )
-    return None
+    errors = surplus.sum() / noise
+    # Past half of the surplus that a leak would bring, a leak is likelier than none.
+    if share <= 1.2 * usual or errors <= min(_PLAINLY, if_leaked / noise / 2):
+        return None
+    is_every = share > _EVERY and usual < 0.8 and len(rewarded) < agrees.sum() / 2
+    is_proven = errors > (_IF_EVERY if is_every else _PLAINLY)
+    is_suspect = errors > _TO_ASK and share - usual > _MUCH * (1 - usual)
+    return _Telling(float(share), is_proven) if is_proven or is_suspect else None
 
 
 def _arms_by_name(rows: Rows, column: Column | None) -> Offsets | None:

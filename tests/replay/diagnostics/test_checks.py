@@ -53,6 +53,14 @@ def test_a_misleading_case_names_its_repair(name, options, check, words):
     assert [word for word in words if word not in result.verdict] == []
 
 
+def test_a_leak_too_faint_to_prove_is_asked_about():
+    frame, options, policies = kinds.faint_leak(World(0))
+    result = evaluate(frame, policies, **options)
+    assert "context" in statuses(result, "untestable")
+    assert any('"last"' in each and "taste or a leak" in each for each in result.warnings)
+    assert run(kinds.real_taste).warnings == []
+
+
 def test_the_repairs_satisfy_the_checks():
     assert statuses(case("repeat-users", user="user_id")) == []
     assert statuses(case("downsampled", weight="weight")) == []
