@@ -94,24 +94,27 @@ def library_rates(calls: int = 20_000) -> None:
     print(f"In the library, 5 of 40 has {best['one'] / best['five']:.0%} of the rate of one of 40.")
 
 
-def speed(slates: int = 1_000_000) -> None:
+def speed(slates: int = 1_000_000, turns: int = 3) -> None:
     """Whole commands, start-up included. Vowpal Wabbit gets the log of a tenth of the slates."""
     library_rates()
-    print("| Reads | Slates | Seconds | CPU seconds | Slates/s | Peak MB |\n|---|" + "--:|" * 5)
-    for size in (slates // 10, slates):
-        with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as long, tempfile.TemporaryDirectory() as short:
+        for size, folder in (slates, long), (slates // 10, short):
             run("-c", f"from benchmarks.rankings import *; write({size}, Path({folder!r}))")
-            replay = "-m", "armchair", "replay", "-p", "linucb", "--json"
-            commands = {
-                "Armchair, Parquet": (*replay, f"{folder}/log.parquet", *TABLE),
-                "Armchair, CSV": (*replay, f"{folder}/log.csv", *TABLE),
-                "Armchair, CCB text": (*replay, f"{folder}/log.vw"),
-                **({"Vowpal Wabbit": ("-c", VW, f"{folder}/log.vw")} if size < slates else {}),
-            }
-            for name, command in commands.items():
-                took = run(*command)
-                cells = f"{took.seconds:.1f} | {took.cpu_seconds:.1f} | {size / took.seconds:,.0f}"
-                print(f"| {name} | {size:,} | {cells} | {took.megabytes:.0f} |", flush=True)
+        replay = "-m", "armchair", "replay", "-p", "linucb", "--json"
+        commands = {
+            ("Vowpal Wabbit, CCB text", slates // 10): ("-c", VW, f"{short}/log.vw"),
+            ("Armchair, CCB text", slates): (*replay, f"{long}/log.vw"),
+            ("Armchair, Parquet", slates): (*replay, f"{long}/log.parquet", *TABLE),
+            ("Armchair, CSV", slates): (*replay, f"{long}/log.csv", *TABLE),
+            ("Armchair, CSV", slates // 10): (*replay, f"{short}/log.csv", *TABLE),
+        }
+        runs = [[run(*command) for command in commands.values()] for _ in range(turns)]
+    medians = [sorted(each)[turns // 2] for each in zip(*runs, strict=True)]
+    print("| Reads | Slates | Seconds | Slates/s | × VW | Peak MB |\n|---|" + "--:|" * 5)
+    for (name, size), took in zip(commands, medians, strict=True):
+        rate = size / took.seconds
+        cells = f"{rate:,.0f} | {rate * medians[0].seconds / (slates // 10):.1f}"
+        print(f"| {name} | {size:,} | {took.seconds:.1f} | {cells} | {took.megabytes:.0f} |")
 
 
 if __name__ == "__main__":

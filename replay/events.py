@@ -61,7 +61,7 @@ class Places:
 
     def summed(self, values: Vector | Flags) -> Vector:
         """Over each event's rows."""
-        return np.add.reduceat(values, self.starts[:-1], dtype=np.float64)
+        return np.asarray(np.bincount(self.slates, values, len(self.sizes)), np.float64)
 
     def running(self, values: Vector) -> Vector:
         """The product down each event's rows."""

@@ -77,6 +77,7 @@ class PlaceProfile:
         assert places is not None
         listed = np.minimum(places.positions, LISTED)
         add_events(self.moments, listed, weights[places.slates], places.rewards)
+        listed = listed.astype(np.intp)  # or each count would convert it
         self.pooled, rewards = places.pooled, places.rewards
         self._ends = (
             float(rewards.min(initial=self._ends[0])),
@@ -96,9 +97,10 @@ class PlaceProfile:
         given = places.prefixes / np.where(places.positions, np.roll(places.prefixes, 1), 1.0)
         ratios = 1 / (places.marginals * sizes), 1 / (places.marginals * left), 1 / (given * sizes)
         for sums, each in zip(self._evenness, ratios, strict=True):
-            rows = np.flatnonzero(np.isfinite(each))
-            for power in range(3):
-                sums[:, power] += np.bincount(listed[rows], each[rows] ** power, LISTED + 1)
+            rows = slice(None) if (is_known := np.isfinite(each)).all() else is_known
+            at, each = listed[rows], each[rows]
+            for power, terms in enumerate((None, each, each * each)):
+                sums[:, power] += np.bincount(at, terms, LISTED + 1)
         self._interference.add(events, self.events)
         self.events, self._rows = self.events + len(events), self._rows + len(places)
 

@@ -164,12 +164,11 @@ class Gathering:
 
 def _in_slates(keys: Offsets, ends: Offsets, positions: Any) -> tuple[Offsets, Offsets, Offsets]:
     """The rows by slate and position, where each slate starts among them, and its end."""
-    by_key = np.argsort(keys, kind="stable")
-    heads = np.flatnonzero(np.append(True, keys[by_key[1:]] != keys[by_key[:-1]]))
-    lasts = np.empty(len(keys), np.int64)
-    lasts[by_key] = np.maximum.reduceat(ends[by_key], heads).repeat(
-        np.diff(heads, append=len(keys))
-    )
+    firsts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))  # of each run of one slate
+    slates, of_run = np.unique(keys[firsts], return_inverse=True)
+    of_row, lasts = of_run.repeat(np.diff(firsts, append=len(keys))), np.zeros_like(slates)
+    np.maximum.at(lasts, of_row, ends)
+    lasts = lasts[of_row]
     order = np.argsort(
         (lasts - lasts.min()) * (int(positions.max()) + 1) + positions, kind="stable"
     )

@@ -133,15 +133,19 @@ class RankingSurvey:
         """To disk, since a key for every slate would make memory grow with the log."""
         while len(runs) and len(self._parts) < _PARTS:
             self._parts.append(self._files.enter_context(tempfile.SpooledTemporaryFile(1 << 17)))  # noqa: SIM115
-        parts = runs[:, 0] % _PARTS
-        for number, file in enumerate(self._parts):
-            file.write(runs[parts == number].tobytes())
+        parts = (runs[:, 0] & (_PARTS - 1)).astype(np.uint8)
+        ends = np.bincount(parts, minlength=_PARTS).cumsum()
+        by_part = np.split(runs.take(parts.argsort(kind="stable"), axis=0), ends)
+        for file, part in zip(self._parts, by_part, strict=False):
+            file.write(part.tobytes())
 
 
 def _repeated(file: IO[bytes]) -> Offsets:
     """The key and the last end of each slate that comes in several runs."""
     file.seek(0)
     runs = np.frombuffer(file.read(), np.int64).reshape(-1, 2)
+    if np.diff(np.sort(runs[:, 0])).all():  # as in most logs, and far quicker to find out
+        return np.empty((0, 2), np.int64)
     runs = runs[np.argsort(runs[:, 0], kind="stable")]
     again = runs[1:, 0] == runs[:-1, 0]
     return np.asarray(runs[1:][again & ~np.append(again[1:], False)[: len(again)]])
