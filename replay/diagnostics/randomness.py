@@ -130,6 +130,7 @@ def _overlooked(rows: Rows, found: Overlooked, can_fit: bool) -> Assumption:
     elif found.of_arm is None:
         repair = f"the column {name} fits the arms shown as true propensities would; "
         repair += f"pass --propensity {argument}"
+        repair += ", and leave it out of --context" * (found.column.source == "context")
     else:
         repair = f"the column {name} looks like the chance of {rows.arm(found.of_arm)}; pass "
         repair += "--propensity with the shown arm's chance"

@@ -80,6 +80,14 @@ def _pairs(first: _Column, second: _Column) -> int:
     return len(set(zip(map(as_text, first.cells), map(as_text, second.cells), strict=True)))
 
 
+def _is_split(column: _Column, arm: _Column) -> bool:
+    """Whether it gives each arm one share, and the shares add up to 1."""
+    if len(column.numbers) < len(column.cells) or not all(0 < n < 1 for n in column.numbers):
+        return False
+    shares = set(zip(map(as_text, arm.cells), column.numbers, strict=True))
+    return len(shares) == len(arm.counts) and abs(sum(share for _, share in shares) - 1) < 0.015
+
+
 def _could_be_arm(column: _Column) -> bool:
     return column.holds_ids and column.rank_in(_TRAITS) is None
 
@@ -108,6 +116,10 @@ class Guesses:
             if self._fits_as_arm(each) and len(each.counts) <= _MOST_ARMS
         ]
         self._has_arm = bool(has_arm or self._take("arm", few, _unevenness))
+        arm = columns.get(known.get("arm") or self.options.get("arm", ""))
+        if arm and "propensity" not in known:
+            splits = [each for each in self._free if _is_split(each, arm)]
+            self._take("propensity", splits if len(splits) == 1 else [], lambda each: each.name)
         self._has_reward = reward is not None or "reward" in known
         if reward and max(reward.numbers, default=0) > 1:
             self._by_name("trials", _TRIALS)

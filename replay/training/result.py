@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from bandits import CompiledPolicy
+from replay.results.verdict import caution
 from replay.training.explanation import Explanation
 from replay.training.options import Learner
 
@@ -35,6 +36,10 @@ class Training:
     version: str
     seconds: float = 0.0
     files: list[Path] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if warning := caution({"outcome": self.outcome, "sentence": self.verdict}):
+            self.policy.warn("unanswerable", warning)  # for whoever is handed the file
 
     def __repr__(self) -> str:
         return self.verdict

@@ -27,6 +27,9 @@ LOGS = {
     "blanks": table("device,offer,revenue", lambda at: f"{visit(at)},{'' if at % 5 else at + 0.5}"),
     "counts": table("device,ad,views,clicks", lambda at: f"{visit(at)},{100 + at},{at}"),
     "costs": table("device,banner,loss", lambda at: f"{visit(at)},{at % 4}"),
+    "a split": table(
+        "device,offer,share,bought", lambda at: f"{visit(at)},{(0.5, 0.3, 0.2)[at % 3]},{at % 2}"
+    ),
     "no header": table("", lambda at: f"{visit(at)},{at % 5 // 4}"),
 }
 
@@ -48,6 +51,12 @@ def test_the_guesses_are_those_of_the_command(console, tmp_path, kind):
     form = options_in(shown(upload(console(), LOGS[kind])))
     written = [flag(name) if value == "on" else f"{flag(name)} {value}" for name, value in form]
     assert sorted(written) == sorted(re.split(r" (?=--)", command))
+
+
+def test_each_arms_share_of_the_traffic_is_taken_for_its_propensity(tmp_path):
+    (log := tmp_path / "log.csv").write_bytes(LOGS["a split"])
+    with pytest.raises(InputError, match=r"--propensity share --context device$"):
+        replay.evaluate(log)
 
 
 def test_a_log_and_its_orders_are_joined_whichever_is_larger(console):

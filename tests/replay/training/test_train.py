@@ -121,6 +121,8 @@ def test_a_model_that_rests_on_a_leak_is_not_trusted():
     last = pl.when(pl.col("reward") == 1).then("arm").otherwise(pl.lit("none"))
     found = trained(logged(flat).with_columns(last=last), context=["last"], learner="linear")
     assert found.outcome == "unanswerable" and '"last"' in found.verdict
+    [warning] = load(found.policy.to_bytes()).warnings  # which a service shows
+    assert found.verdict in warning
 
 
 @pytest.mark.parametrize("taste", [0, 2])

@@ -85,5 +85,5 @@ async def promote(
     created = await service.replays.promote(job_id, body.policy, body.name, body, body.replace)
     response.status_code = 201 if created else 200
     state = await service.policies.get(body.name)
-    warnings = [*await service.replays.cautions(job_id), *state.warnings]
+    warnings = list(dict.fromkeys([*await service.replays.cautions(job_id), *state.warnings]))
     return state.model_copy(update={"warnings": warnings})
