@@ -61,10 +61,10 @@ SHARED = "kappa=0.3,ridge=10,model=shared"
 CASES = [
     Case("Catalogue", 100_000, SHARED, 10_000, 20),
     Case("Catalogue", 200_000, SHARED, 1000, 20),
-    Case("R6A", 200_000, SHARED, 10_000, 20),
-    Case("R6A", 500_000, "kappa=0.3,ridge=10", 10_000, 40),
-    Case("R6B", 500_000, "kappa=0.3,ridge=100", 10_000, 20),
-    Case("Wide", 2000, wide_replay.SETTINGS, 10_000, 20),
+    Case("R6A", 200_000, SHARED, 10_000, 200),
+    Case("R6A", 500_000, "kappa=0.3,ridge=10", 10_000, 100),
+    Case("R6B", 500_000, "kappa=0.3,ridge=100", 10_000, 100),
+    Case("Wide", 2000, wide_replay.SETTINGS, 10_000, 200),
 ]
 
 

@@ -33,8 +33,8 @@ class Screen(NamedTuple):
     columns: Indices  # of each feature of the batch, or -1
     slots: Indices  # of each item
     counts: Offsets  # what `take` gave for the x in hand, and whether the screen is active
-    # For that x: Σx² over the columns; the spread that the other features add; the spread before any
-    # lesson, without theirs; and the prediction for an arm that has had none.
+    # For that x: Σx² over the columns; the spread that the other features add; the spread before
+    # any lesson, without theirs; and the prediction for an arm that has had none.
     figures: Vector
 
     @classmethod

@@ -15,7 +15,7 @@ from bandits.draws import mix
 from bandits.jit import bare_kernel, index_at, inline, method
 from bandits.point import Point
 from bandits.solvers.reservoir import Reservoir, members_of
-from bandits.solvers.scripts import Scripts, discard_script, follow_script
+from bandits.solvers.scripts import Scripts, discard_script, follow_script, suits_a_script
 from bandits.solvers.sgd import Problem, Schedule, descend
 from bandits.solvers.walk import Path, Walk, step_through
 
@@ -180,7 +180,7 @@ def _walk(solver: Sampled, slot: int, ridge: float, x: Point, key: int) -> float
     sizes = push, count * push, count * solver.largest[slot] * push
     members, diagonal = members_of(kept, slot), solver.diagonals[slot]
     walk = Walk(members, draws, solver.tau_conf, sizes[0], sizes[1], sizes[2], ridge, diagonal)
-    if len(solver.scripts.owners):
+    if suits_a_script(solver.scripts, x):
         return follow_script(solver.scripts, kept.rows, slot, walk, x)
     return step_through(solver.path, kept.rows, walk, x)
 

@@ -41,12 +41,13 @@ def plain_spread(model, context):
     ("width", "sizes", "scripted"),
     [
         (70, [9], True),
-        (70, [70], True),
+        (20, [20], True),
+        (70, [70, 30], True),
         (300, [300], False),
         (300, [300, 300, 300, 300, 299], False),
         (9000, [5], False),
     ],
-    ids=["narrow and sparse", "narrow and dense", "wide and dense", "mixed", "wide and sparse"],
+    ids=["sparse", "dense", "dense or not", "wide and dense", "wide and mixed", "wide and sparse"],
 )
 def test_the_spread_is_that_of_plain_steps(settings, width, sizes, scripted):
     random, policy = np.random.default_rng(0), create(f"flinucb-sa:{settings}")
