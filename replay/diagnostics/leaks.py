@@ -15,13 +15,15 @@ from replay.logs.reading import quoted
 _ALMOST_ALL = 0.9  # of the reward's variance
 _LEAST_ROWS = 20  # with a reward other than the commonest
 _OTHER_TEXTS = 8  # such as "none", in a column of arms
-# Standard errors. No real taste puts every last reward on one arm, so that needs little more proof.
-_PLAINLY, _IF_EVERY, _TO_ASK = 2.9, 1.0, 1.65
-_EVERY, _MUCH = 0.99, 0.2  # of the rewards, which a leak would have to touch
+_PLAINLY, _IF_EVERY, _TO_ASK, _RULES_OUT = 2.9, 1.0, 1.65, 2.3  # standard errors
+_EVERY, _MOST, _SOME = 0.99, 0.5, 0.2  # of the rewards
+# No real taste puts every last reward on one arm, so that needs little more proof. Where rewards
+# are rare, there can be none, and it is enough that a leak is not ruled out.
+_RARE = 0.1
 
 
 class _Telling(NamedTuple):
-    """A column that names the rewarded arm, and looks more like a leak than like a taste."""
+    """A column that names the rewarded arm, and that may be a leak."""
 
     share: float  # of the rewards, which went to the arm that it names
     is_proven: bool
@@ -35,7 +37,8 @@ def check_leaks(rows: Rows, slicings: Sequence[Slicing]) -> tuple[Assumption, li
         if each.column and (found := _names_the_rewarded_arm(rows, each, rewarded)):
             where = f"in {found.share:.0%} of the events with a reward"
             if found.is_proven:
-                evidence = f"tells the shown arm more often than chance allows, {where}"
+                how = "" if found.share > _EVERY else "more often than chance allows, "
+                evidence = f"tells the shown arm {how}{where}"
                 return _leak(each.column, evidence, learners_only=False), [each]
             if each.column.source != "unused":
                 question = question or (
@@ -80,14 +83,22 @@ def _names_the_rewarded_arm(rows: Rows, slicing: Slicing, rewarded: Offsets) -> 
     noise = max(float(np.linalg.norm(surplus)), 1e-300)
     # The share of the rewards that went to the named arm, and what it would be by chance.
     share, usual = (np.average(agrees[at], weights=weights[at]) for at in (rewarded, named >= 0))
-    errors = surplus.sum() / noise
-    # Past half of the surplus that a leak would bring, a leak is likelier than none.
-    if share <= 1.2 * usual or errors <= min(_PLAINLY, if_leaked / noise / 2):
+    if share <= 1.2 * usual:
         return None
-    is_every = share > _EVERY and usual < 0.8 and len(rewarded) < agrees.sum() / 2
-    is_proven = errors > (_IF_EVERY if is_every else _PLAINLY)
-    is_suspect = errors > _TO_ASK and share - usual > _MUCH * (1 - usual)
-    return _Telling(float(share), is_proven) if is_proven or is_suspect else None
+    errors, if_leaked = surplus.sum() / noise, if_leaked / noise
+    is_likelier = errors > if_leaked / 2  # a leak, than none
+    is_possible = errors > if_leaked - _RULES_OUT
+    is_proven = errors > _PLAINLY
+    if share > _EVERY and usual < 0.8:
+        rate = len(rewarded) / agrees.sum()
+        is_proven |= (is_likelier and errors > _IF_EVERY and rate < 0.5) or (
+            is_possible and rate < _RARE
+        )
+    leaked = (share - usual) / (1 - usual)  # the share of the rewards that a leak would touch
+    is_suspect = (is_likelier and errors > _TO_ASK and leaked > _SOME) or (
+        is_possible and leaked > _MOST
+    )
+    return _Telling(float(share), bool(is_proven)) if is_proven or is_suspect else None
 
 
 def _arms_by_name(rows: Rows, column: Column | None) -> Offsets | None:

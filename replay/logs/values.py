@@ -46,6 +46,8 @@ def number_in(text: str, decimal: str | None = ".") -> float | None:
 
     >>> number_in("12%"), number_in("$1,234.50"), number_in("1.234,5", ","), number_in("a1")
     (0.12, 1234.5, 1234.5, None)
+    >>> [number_in(text) for text in ("$-1", "(1)", "1-", "--1", "+-1", "-1-", "(-1)")]
+    [-1.0, -1.0, -1.0, None, None, None, None]
     """
     text = unicodedata.normalize("NFKC", text).replace("−", "-").strip()
     if _NON_FINITE.fullmatch(text):
@@ -53,6 +55,8 @@ def number_in(text: str, decimal: str | None = ".") -> float | None:
     found = len(text) < 400 and _NUMBER.fullmatch(text)
     if not found or (found["before"] == "(") != (found["after"] == ")"):
         return None
+    if bool(found["before"]) + bool(found["sign"]) + (found["after"] == "-") > 1:
+        return None  # two signs
     digits = found["digits"]
     if decimal is None and could_be_either(digits):
         raise BadRecord(

@@ -16,7 +16,7 @@ from replay.logs.sources.source import Source
 from replay.logs.tokenizers import r6
 
 # A colon before "|user" is part of a Vowpal Wabbit label.
-_LINE = re.compile(r"(?:[^\s:]+\s+){3}\|user\b(.*)")
+_LINE = re.compile(r"(?!(?:ccb|slates)\s)(?:[^\s:]+\s+){3}\|user\b(.*)")  # Those words are VW's.
 # Most of a line is its pool, which a batch holds once. Each batch costs a policy some 0.5 ms.
 _BLOCK_SCALE = 4
 _EXPECTED = {

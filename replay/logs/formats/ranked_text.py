@@ -66,7 +66,7 @@ class _Text(FixedTable):
         filled, slots = read(*found.distinct(parts.slots), self._slot_in, events)
         for event in np.flatnonzero(sizes == 0).tolist():
             faults.setdefault(event, f'the event has no line that starts with "{self.word} slot"')
-        kept = ~np.isnan(rewards)
+        kept = ~np.isnan(rewards) & chunk.sound()
         kept[events[np.array([slot is None for slot in slots], np.bool_)[filled]]] = False
         kept[list(faults)] = False
 
@@ -80,7 +80,9 @@ class _Text(FixedTable):
         codes, places = read(*distinct(pl.Series(keys)), place_at, events)
         kept[list(faults)] = False
         for event in np.flatnonzero(~kept).tolist():
-            if cause := faults.get(event):
+            if event in chunk.faults:
+                reading.bad(self.source, chunk.lines[event], chunk.faults[event])
+            elif cause := faults.get(event):
                 cause = f"in the event that starts here, {cause}"
                 reading.bad(self.source, chunk.lines[event], cause)
             else:

@@ -61,6 +61,14 @@ def test_a_leak_too_faint_to_prove_is_asked_about():
     assert run(kinds.real_taste).warnings == []
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_rare_clicks_that_all_go_to_the_named_arm_are_a_leak(seed):
+    world = World(seed, 20_000)
+    world.base = 0.004  # A leak then adds under one standard error to the showings.
+    frame, options, _ = kinds.leaked_arm(world)
+    assert "context" in statuses(evaluate(frame, A_AND_B, **options))
+
+
 def test_the_repairs_satisfy_the_checks():
     assert statuses(case("repeat-users", user="user_id")) == []
     assert statuses(case("downsampled", weight="weight")) == []
@@ -80,7 +88,8 @@ def test_propensities_under_a_known_name_are_used_and_under_another_are_found(co
     frame = pl.read_csv(gzip.decompress((CASES / "unnamed-propensity.csv.gz").read_bytes()))
     hidden = evaluate(frame.rename({"action_probability": "col 17"}), A_AND_B, context=context)
     assert hidden.decision.winner is None
-    assert hidden.verdict.endswith("pass --propensity 'col 17'.")
+    also = ", and leave it out of --context" * (context == "*")
+    assert hidden.verdict.endswith(f"pass --propensity 'col 17'{also}.")
 
 
 @pytest.mark.parametrize(

@@ -210,8 +210,13 @@ def slates_as_json():
 
 @pytest.mark.parametrize(
     "text",
-    [SLATES, json.dumps(slates_as_json()), json.dumps([slates_as_json()], indent=1)],
-    ids=["text", "json", "json array"],
+    [
+        SLATES,
+        SLATES.replace("|U", "|user"),
+        json.dumps(slates_as_json()),
+        json.dumps([slates_as_json()], indent=1),
+    ],
+    ids=["text", "text with R6's namespace", "json", "json array"],
 )
 def test_slates(text, tmp_path):
     (path := tmp_path / "log").write_text(text)
@@ -306,10 +311,12 @@ def test_a_bad_slate_is_named_or_left_out_whole(rows, message, tmp_path):
         (("slot 2:0.25", "slot 2"), "expected a slot's label as action:probability"),
         (("action 0 'red", "action 'red"), "as the action's slot"),
         (("-0.8", "lots"), "expected a number as the cost"),
+        (("phone", "phone:nan"), "expected a finite number"),
     ],
 )
 def test_a_bad_event_of_vowpal_wabbit_is_named(change, message, tmp_path, any_blocks):
-    (path := tmp_path / "log").write_text(SLATES * 9 + "\n" + SLATES.replace(*change))
+    events = SLATES * 9, SLATES.replace(*change), SLATES.replace("-0.8", "also bad")
+    (path := tmp_path / "log").write_text("\n".join(events))
     with pytest.raises(InputError, match=f"line 83: .*{message}"):
         evaluate(path, "random")
 
