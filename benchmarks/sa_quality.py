@@ -36,11 +36,14 @@ def catalogue(events, seed):
         yield Stretch(first, ids, items, users, chances, shown, clicks)
 
 
-def wide(events, seed):
-    """512 dense features, on the generator of `wide_replay`."""
+def wide(width, dense, events, seed):
+    """On the generator of `wide_replay`."""
     ids, featureless = list(map(str, range(wide_replay.ARMS))), np.zeros((wide_replay.ARMS, 0))
-    for number, block in enumerate(wide_replay.blocks(wide_replay.Case(512, True, events), seed)):
-        yield Stretch(number * wide_replay.BLOCK, ids, featureless, *block[1:])
+    blocks = wide_replay.blocks(wide_replay.Case(width, dense, events), seed)
+    for number, block in enumerate(blocks):
+        users = np.zeros((wide_replay.BLOCK, width))
+        np.put_along_axis(users, block.columns, block.values, axis=1)
+        yield Stretch(number * wide_replay.BLOCK, ids, featureless, users, *block[2:])
 
 
 class Case(NamedTuple):
@@ -55,7 +58,8 @@ LOGS: dict[str, Callable[[int, int], Iterator[Stretch]]] = {
     "R6B": partial(r6, "r6b"),
     "R6A": partial(r6, "r6a"),
     "Catalogue": catalogue,
-    "Wide": wide,
+    "512 dense": partial(wide, 512, True),
+    "512 sparse": partial(wide, 512, False),
 }
 SHARED = "kappa=0.3,ridge=10,model=shared"
 CASES = [
@@ -64,7 +68,9 @@ CASES = [
     Case("R6A", 200_000, SHARED, 10_000, 200),
     Case("R6A", 500_000, "kappa=0.3,ridge=10", 10_000, 100),
     Case("R6B", 500_000, "kappa=0.3,ridge=100", 10_000, 100),
-    Case("Wide", 2000, wide_replay.SETTINGS, 10_000, 200),
+    Case("512 dense", 2000, wide_replay.SETTINGS, 10_000, 200),
+    Case("512 dense", 20_000, wide_replay.SETTINGS, 10_000, 20),
+    Case("512 sparse", 20_000, wide_replay.SETTINGS, 10_000, 20),
 ]
 
 

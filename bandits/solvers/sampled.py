@@ -23,6 +23,9 @@ _THETA_STEP_SHARE = 0.2
 # θ is the mean of about this many recent iterates, and ten more for each observation. So SGD's
 # noise stays a small part of the data's own, however much data there is.
 _AVERAGED_STEPS, _AVERAGED_STEPS_EACH = 1000, 10
+# With few observations for each feature, that mean lags behind the latest ones by more than the
+# noise that it takes out. So on wide features it starts at this share of its length.
+_NARROW, _LEAST_WINDOW = 256, 0.1
 _KEEPING, _FITTING, _SPREADING = 0, 1, 2  # a lesson's independent streams of random numbers
 
 
@@ -160,6 +163,8 @@ def blend(solver: Sampled, slot: int, theta: Vector, count: float) -> None:
     """Average `solver.recent`, which SGD fitted to so many observations, into θ."""
     # The first lessons are averaged plainly, so that the zeros of the start do not linger.
     window = _AVERAGED_STEPS + _AVERAGED_STEPS_EACH * count
+    if len(theta) > _NARROW:
+        window *= min(_LEAST_WINDOW * (1.0 + count / len(theta)), 1.0)
     weight = min(1.0, max(solver.tau / window, 1.0 / solver.lessons[slot]))
     for column in range(len(theta)):
         theta[column] += weight * (solver.recent[column] - theta[column])

@@ -43,7 +43,7 @@ class Fields:
         self._texts = texts
         self._places = {name: place for place, name in enumerate(names)}
         self._tokens, self._numbers = out.tokens[:, :count], out.numbers[:count]
-        self._has_text = self._tokens.any(axis=1).tolist()
+        self._has_text = list(np.asarray(self._tokens.any(axis=1)))
 
     def rename(self, names: dict[str, str]) -> None:
         """Know each column that is a value of `names` by its key."""
@@ -64,7 +64,7 @@ class Fields:
         """For each row, whether its text holds the pattern. Each distinct text is searched once."""
         codes, rows = renumbered(tokens := self._tokens[self._places[column]])
         found = self._texts[tokens[rows]].cast(pl.String).str.contains(pattern).fill_null(False)
-        return found.to_numpy()[codes]
+        return np.asarray(found.to_numpy()[codes])
 
     def numbers_over_texts(self, column: str) -> int:
         place = self._places[column]
@@ -73,7 +73,8 @@ class Fields:
 
     @cached_property
     def _nonzero(self) -> Indices:
-        return np.einsum("ij->j", (self._numbers > 0) | (self._numbers < 0), dtype=np.int32)
+        is_set = (self._numbers > 0) | (self._numbers < 0)
+        return np.asarray(np.einsum("ij->j", is_set, dtype=np.int32))
 
     def block(self, columns: dict[str, str], read: Callable[[str, str], float | None]) -> Numbers:
         """These columns, each under the name of its feature. `read` gets a column and a cell."""

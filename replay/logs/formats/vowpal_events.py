@@ -47,8 +47,7 @@ def paragraphs(source: Source, reading: Reading, kind: str = "") -> Iterator[Par
             count, at, line = vowpal.split(text, at, line, last, shared, slot, tokens, out)
             if not count:
                 break
-            starts = out.slot_starts[: count + 1]
-            out = vowpal.Split(*(each[:count] for each in out[:5]), starts, out.slots[: starts[-1]])
+            out = out.first(count)
             out.lines[1:] += dropped
             out.action_lines[1:] += dropped
             line, dropped, chunk = line + dropped, 0, Chunk(source, out.lines)

@@ -184,8 +184,8 @@ def _entries_of(
 def _end_to_end(lists: Sequence[Sparse], count: int) -> tuple[Offsets, Indices, Vector]:
     """The starts by column and row, and the entries of one column after those of another."""
     if len(lists) == 1:
-        starts, codes, values = (np.require(each, requirements="CW") for each in lists[0])
-        return starts[None], codes, values
+        own: list[Any] = [np.require(each, requirements=["C", "W"]) for each in lists[0]]
+        return own[0][None], own[1], own[2]
     firsts = starts_of(np.array([len(each.values) for each in lists]))
     starts = np.array([each.starts for each in lists], np.int64).reshape(-1, count + 1)
     codes = np.concatenate([np.empty(0, np.int32), *(each.features for each in lists)])

@@ -75,7 +75,7 @@ def read_field(text: Bytes, start: int, end: int, point: int) -> float:
         return np.nan
     size = _short(text, first, end - first, point) if end - first <= 8 else -1.0
     if size >= 0.0:
-        return size * (1 - 2 * (first - start))
+        return float(size * (1 - 2 * (first - start)))
     number, stop = read_number(text, start, point)
     return number if stop == end else np.nan
 

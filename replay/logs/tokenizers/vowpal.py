@@ -1,6 +1,6 @@
 """Vowpal Wabbit's events and words. What each distinct text means is left to Python."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,12 @@ class Split(NamedTuple):
         labels, actions = np.empty((2, events), np.int32)
         slots = np.zeros(events + 1, np.int64), np.empty(2 * events + MOST_LINES, np.int32)
         return cls(lines, action_lines, np.empty((events, 2), np.int64), labels, actions, *slots)
+
+    def first(self, events: int) -> "Split":
+        starts = self.slot_starts[: events + 1]
+        fields: list[Any] = [each[:events] for each in self[:5]]
+        fields += starts, self.slots[: starts[-1]]
+        return Split(*fields)
 
 
 @bare_kernel
