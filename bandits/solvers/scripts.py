@@ -18,7 +18,7 @@ from bandits.solvers.walk import LEAST_SCALE, Walk, row_at
 
 _WIDEST_SCRIPT, _LONGEST_SCRIPT, _MOST_SCRIPTS = 256, 128, 96
 _MOST_SLOTS_WITH_SCRIPTS = 800  # With more, a pool could outgrow the scripts, and none be reused.
-_WIDEST_DENSE = 32  # A wider dense x walks too quickly for a script to pay.
+_WIDEST_DENSE = 64  # A wider dense x walks too quickly for a script to pay.
 _LANES = 2 * DOUBLES  # walks that are taken at once; more would not fit the nearest cache
 
 
