@@ -15,6 +15,7 @@ import polars as pl
 
 from bandits import create
 from benchmarks.commands import run
+from benchmarks.peer_environments import python_of
 from replay.simulate.shelf import Shelf
 
 ARMS, PLACES, FEATURES = 20, 3, 8
@@ -108,7 +109,9 @@ def speed(slates: int = 1_000_000, turns: int = 3) -> None:
             ("Armchair, CSV", slates): (*replay, f"{long}/log.csv", *TABLE),
             ("Armchair, CSV", slates // 10): (*replay, f"{short}/log.csv", *TABLE),
         }
-        runs = [[run(*command) for command in commands.values()] for _ in range(turns)]
+        pythons = [python_of("vowpalwabbit") or sys.executable, *[sys.executable] * 4]
+        turn = list(zip(commands.values(), pythons, strict=True))
+        runs = [[run(*words, python=python) for words, python in turn] for _ in range(turns)]
     medians = [sorted(each)[turns // 2] for each in zip(*runs, strict=True)]
     print("| Reads | Slates | Seconds | Slates/s | × VW | Peak MB |\n|---|" + "--:|" * 5)
     for (name, size), took in zip(commands, medians, strict=True):

@@ -77,8 +77,8 @@ def running_job(client, log):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=int, default=6)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--seconds", type=int, default=1)
+    parser.add_argument("--rounds", type=int, default=21)
     parser.add_argument("--kind", default="linucb")
     parser.add_argument("--no-job", action="store_true")
     arguments = parser.parse_args()

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 MAX_EVENTS = 1 << 17
 # Events with many features fill the room sooner, but some are kept however wide they are.
-_MAX_ENTRIES, _ENOUGH_EVENTS, _MAX_WIDE_ENTRIES = 1 << 20, 30_000, 1 << 22
+_MAX_ENTRIES, _ENOUGH_EVENTS, _MAX_WIDE_ENTRIES = 1 << 20, 30_000, 3 << 20
 _OFFERS_PER_ENTRY = 32  # most pools are shared
 _LOG2_RUN = 4  # neighbours are kept together, so that a user's adjacent rows are
 _MAX_PIECES = 64
