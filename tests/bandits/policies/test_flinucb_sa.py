@@ -79,3 +79,14 @@ def test_scripted_steps_give_the_scores_of_plain_ones(spec, monkeypatch):
     plain, none = scores()
     assert scripts > none == 0
     np.testing.assert_allclose(scripted, plain, rtol=1e-10)
+
+
+def test_on_wide_features_theta_keeps_up_with_the_latest_lessons():
+    random, policy = np.random.default_rng(0), create("flinucb-sa:kappa=0")
+    xs, rewards = random.normal(size=(40, 512)) / 512**0.5, random.normal(size=40)
+    for x, reward in zip(xs, rewards, strict=True):
+        policy.learn(x, "a", reward)
+    rows = np.column_stack([np.ones(40), xs])
+    exact = rows @ np.linalg.solve(rows.T @ rows + np.eye(513), rows.T @ rewards)
+    found = np.array([policy.scores(x, ["a"])["a"] for x in xs])
+    assert np.linalg.norm(found - exact) < 0.2 * np.linalg.norm(exact)  # A long average is at 0.35.
