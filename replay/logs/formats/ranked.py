@@ -13,7 +13,6 @@ from bandits.features import Arm, key_of
 from replay.events import running_products
 from replay.logs.columns import MARGINAL, POSITION, PREFIX, SLATE
 from replay.logs.frames.chunk import Chunk
-from replay.logs.frames.contexts import Names
 from replay.logs.frames.series import starts_of, texts
 from replay.logs.reading import BadRecord
 
@@ -89,18 +88,17 @@ def with_places(
     arms, pools, *numbers = zip(*places, strict=True)
     rewards, marginals, prefixes = np.array(numbers, np.float64)[:, codes]
     # Keys differ from file to file, so that converted logs can be replayed together.
-    salt, numbered = key_of(chunk.source.name + chunk.source.head[:4096]) // 2, Names()
+    salt = key_of(chunk.source.name + chunk.source.head[:4096]) // 2
     columns = {
         "arm": texts(list(map(str, arms)))[codes],
         "reward": pl.Series(rewards, nan_to_null=True),
-        "pool": np.array([numbered[id(pool)] for pool in pools], np.int32)[codes],
+        "pool": chunk.keep_pools(pools)[codes],
         SLATE: chunk.lines[records] + salt,
         POSITION: (np.arange(len(records)) - starts[records]).astype(np.int32),
         MARGINAL: marginals,
         PREFIX: prefixes,
     }
     chunk = chunk.take(records)
-    chunk.pools = list({id(pool): pool for pool in pools}.values())
     chunk.roles = pl.DataFrame(chunk.roles.to_dict() | columns)
     return chunk
 

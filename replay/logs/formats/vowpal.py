@@ -64,12 +64,11 @@ class _Text(FixedTable):
         """Row r is `events[codes[r]]`."""
         labels, pools, candidates = zip(*events, strict=True)
         arms, rewards, propensities = zip(*labels, strict=True)
-        chunk.pools, places = list({id(pool): pool for pool in pools}.values()), Names()
         roles = {
             "arm": texts(arms),
             "reward": rewards,
             "propensity": propensities,
-            "pool": [places[id(pool)] for pool in pools],
+            "pool": chunk.keep_pools(pools),
         }
         chunk.roles = pl.DataFrame({key: roles[key] for key in roles if key in self.parts})[codes]
         chunk.own = pl.DataFrame({key: texts(candidates, pl.String)[codes] for key in columns.own})

@@ -109,6 +109,12 @@ class Chunk:
         self.blame(places_of(causes, codes), lambda row: causes[codes[row]])
         return codes, results
 
+    def keep_pools(self, pools: Sequence[Any]) -> Indices:
+        """Keep each object once, as `pools`, and give the place of each of these among them."""
+        self.pools = list({id(pool): pool for pool in pools}.values())
+        places = {id(pool): place for place, pool in enumerate(self.pools)}
+        return np.array([places[id(pool)] for pool in pools], np.int32)
+
     def coded(self, cells: Sparse, values: Sequence[Any], read: Callable[[Any], Features]) -> Coded:
         """`values` has what each code stands for, and `read` gives its features."""
         meanings, causes = read_each(values, read, NO_FEATURES)
